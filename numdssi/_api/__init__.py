@@ -1,0 +1,1 @@
+"""What an author writes a plugin with. Nothing here imports Numba."""

@@ -1,0 +1,210 @@
+"""The two decorators, which read a class into its spec."""
+
+import dataclasses
+import hashlib
+import inspect
+import sys
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar, overload
+
+from .. import _layout, _spec
+from .._errors import BuildError, Where, caller
+from . import plain
+from .checks import text, whole
+from .ports import Declaration, FileKey
+from .programs import Program, resolve
+from .state import line_of, members_of, read_state
+
+_Class = TypeVar("_Class", bound=type)
+
+MAX_PORTS = 1024
+MAX_STATE_BYTES = 64 << 20
+_SPEC = "_numdssi_spec"
+_METHODS = {**_spec.INSTANTIATION_METHODS, **_spec.AUDIO_METHODS, **_spec.CONTROL_METHODS}
+_FIRST_PUBLIC_ID, _LAST_ID = 1001, 0xFFFFFF  # LADSPA keeps the ids below for plugins that are never released
+
+observers: list[Callable[[_spec.PluginSpec], None]] = []
+"""Told of each plugin as it is defined."""
+
+
+def spec_of(cls: Any) -> _spec.PluginSpec | None:
+    """The spec of a class marked with `@plugin`. A subclass is a plugin only if it is marked too."""
+    return vars(cls).get(_SPEC) if isinstance(cls, type) else None
+
+
+def struct(cls: _Class) -> _Class:
+    """Mark a class as a piece of state with methods of its own, for use in plugins and in other structs.
+
+    Calling the class, with any fields as keywords, gives both a default for a declaration and a plain Python object.
+    An `__init__(self, sample_rate)` runs natively, before that of whatever holds the struct.
+    """
+    _require_class(cls, "struct")
+    for name, member in members_of(cls).items():
+        if isinstance(member, Declaration):
+            raise BuildError(
+                f"the struct {cls.__name__} has a port, {name}", member._port.where, "Move it to the plugin."
+            )
+    _check_method(cls, "__init__")
+    plain.adopt(cls, read_state(cls, _scope()))
+    return cls
+
+
+@overload
+def plugin(cls: _Class, /) -> _Class: ...
+@overload
+def plugin(
+    *,
+    label: str | None = None,
+    name: str | None = None,
+    maker: str = "",
+    copyright: str = "None",
+    unique_id: int | None = None,
+    uri: str | None = None,
+) -> Callable[[_Class], _Class]: ...
+def plugin(
+    cls: Any = None,
+    /,
+    *,
+    label: str | None = None,
+    name: str | None = None,
+    maker: str = "",
+    copyright: str = "None",
+    unique_id: int | None = None,
+    uri: str | None = None,
+) -> Any:
+    """Mark a class as a plugin.
+
+    Hosts find a plugin in saved projects by its `label` (the class's name in lower case), its `unique_id` (a hash of
+    the label) or its `uri`, so keep them once it is in use.
+    """
+    where = caller()
+
+    def mark(cls: _Class) -> _Class:
+        _require_class(cls, "plugin")
+        members = members_of(cls)
+        ports = _ports(members, where)
+        identity = _label(cls.__name__.lower() if label is None else label, where)
+        spec = _spec.PluginSpec(
+            cls=cls,
+            where=where,
+            label=identity,
+            name=text("name", name or cls.__name__),
+            maker=text("maker", maker),
+            copyright=text("copyright", copyright),
+            unique_id=_hashed_id(identity) if unique_id is None else whole("unique_id", unique_id, 1, _LAST_ID),
+            uri=None if uri is None else text("uri", uri),
+            ports=ports,
+            state=_state(cls, where),
+            methods=_methods(cls, where),
+            programs=_programs(cls, members, ports),
+            files=tuple(
+                _spec.FileSpec(member._key or attribute, member._name or _title(attribute), member._extensions)
+                for attribute, member in members.items()
+                if isinstance(member, FileKey)
+            ),
+        )
+        setattr(cls, _SPEC, spec)
+        plain.adopt(cls, spec.state)
+        for observer in observers:
+            observer(spec)
+        return cls
+
+    return mark if cls is None else mark(cls)
+
+
+def _require_class(cls: Any, decorator: str) -> None:
+    if not isinstance(cls, type):
+        raise BuildError(f"@numdssi.{decorator} got {cls!r}", caller(), "Put it on a class, with options as keywords.")
+
+
+def _scope() -> Mapping[str, Any]:
+    frame = sys._getframe(1)
+    while frame.f_back and frame.f_code.co_filename == __file__:
+        frame = frame.f_back
+    return {**frame.f_globals, **frame.f_locals}
+
+
+def _state(cls: type, where: Where) -> _spec.Struct:
+    state = read_state(cls, _scope())
+    if _layout.size_of(state) > MAX_STATE_BYTES:
+        cause = f"the banks of {cls.__name__} take more than {MAX_STATE_BYTES >> 20} MB"
+        raise BuildError(cause, where, "Use fewer members, or keep the data in arrays.")
+    return state
+
+
+def _label(label: str, where: Where) -> str:
+    # Hosts split LIBRARY:LABEL at the colon, and build file names and OSC paths from the label.
+    if not text("label", label) or any(each.isspace() or each in "/:" or not each.isprintable() for each in label):
+        raise BuildError(f"hosts cannot use the label {label!r}", where, "Use one word, without '/' or ':'.")
+    return label
+
+
+def _hashed_id(label: str) -> int:
+    # Saved projects hold this number: it must never change.
+    digest = int.from_bytes(hashlib.sha256(label.encode()).digest()[:8], "big")
+    return _FIRST_PUBLIC_ID + digest % (_LAST_ID + 1 - _FIRST_PUBLIC_ID)
+
+
+def _title(attribute: str) -> str:
+    words = attribute.replace("_", " ").strip() or attribute
+    return words[0].upper() + words[1:]
+
+
+def _ports(members: Mapping[str, Any], where: Where) -> tuple[_spec.Port, ...]:
+    ports: list[_spec.Port] = []
+    for attribute, member in members.items():
+        if isinstance(member, type) and issubclass(member, Declaration):
+            remedy = f"Write {attribute} = numdssi.{member.__name__}(...)."
+            raise BuildError(f"the port {attribute} lacks its parentheses", where, remedy)
+        if isinstance(member, Declaration):
+            port = member._port
+            # Hosts look for exactly this name.
+            reports_latency = attribute == "latency" and port.kind is _spec.PortKind.CONTROL_OUT
+            name = "latency" if reports_latency else port.name or _title(attribute)
+            ports.append(dataclasses.replace(port, index=len(ports), attribute=attribute, name=name))
+    if not 0 < len(ports) <= MAX_PORTS:
+        remedy = f"Declare from 1 to {MAX_PORTS}, such as: output = numdssi.AudioOut()"
+        raise BuildError(f"the plugin has {len(ports) or 'no'} ports", where, remedy)
+    return tuple(ports)
+
+
+def _methods(cls: type, where: Where) -> frozenset[str]:
+    methods = frozenset(name for name in _METHODS if _check_method(cls, name))
+    if not methods & {"run", "run_synth"}:
+        remedy = "Add run(self, n) for an effect, or run_synth(self, n, events) for an instrument."
+        raise BuildError(f"{cls.__name__} has no audio method", where, remedy)
+    return methods
+
+
+def _check_method(cls: type, name: str) -> bool:
+    """Whether a class has one of the toolkit's methods. If so it must take the toolkit's arguments."""
+    method = plain.init_hook(cls) if name == "__init__" else members_of(cls).get(name)
+    if method is None:
+        return False
+    method = getattr(method, "py_func", method)
+    parameters = ("self", *_METHODS[name])
+    remedy = f"Write def {name}({', '.join(parameters)}):"
+    if not inspect.isfunction(method):
+        raise BuildError(
+            f"{name} must be a method, as the toolkit calls it", line_of(cls, name), f"Rename it. {remedy}"
+        )
+    signature = inspect.signature(method)
+    try:
+        signature.bind(*parameters[: 1 if name == "__init__" and len(signature.parameters) == 1 else None])
+    except TypeError:
+        where = Where(method.__code__.co_filename, method.__code__.co_firstlineno)
+        raise BuildError(f"{name}{signature} has the wrong signature", where, remedy) from None
+    return True
+
+
+def _programs(cls: type, members: Mapping[str, Any], ports: tuple[_spec.Port, ...]) -> tuple[_spec.ProgramSpec, ...]:
+    programs = members.get("programs", ())
+    if not isinstance(programs, list | tuple) or not all(isinstance(each, Program) for each in programs):
+        remedy = 'Write programs = [numdssi.Program(0, 0, "Name", {"control": value}), ...]'
+        raise BuildError("programs is not a list of Program", line_of(cls, "programs"), remedy)
+    seen = set()
+    for each in programs:
+        if (each.bank, each.program) in seen:
+            raise BuildError(f"bank {each.bank} has two programs {each.program}", each._where, "Renumber one.")
+        seen.add((each.bank, each.program))
+    return tuple(resolve(each, ports) for each in programs)

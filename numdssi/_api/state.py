@@ -1,0 +1,169 @@
+"""Declared state: the annotated attributes of plugins and structs."""
+
+import ast
+import dataclasses
+import inspect
+import sys
+import typing
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+
+from .. import _spec
+from .._errors import BuildError, Where, caller
+from .checks import whole
+from .ports import Declaration, FileKey
+
+f32 = np.float32
+"""The type of samples and controls. State of this type fills twice as many vector lanes as `float`."""
+
+MAX_MEMBERS = 65536
+STRUCT = "_numdssi_struct"
+_PYTHON_TYPES = {float: np.float64, int: np.int64, bool: np.bool_, complex: np.complex128}
+_STORABLE = {np.dtype(code) for code in "? i1 i2 i4 i8 u1 u2 u4 u8 f4 f8 c8 c16".split()}  # noqa: SIM905
+_TYPES_REMEDY = (
+    "State is float, numdssi.f32, int, bool, a NumPy scalar type, NDArray[dtype], numdssi.Array[dtype, ndim] or a "
+    "@numdssi.struct class. For an attribute that only control methods use, drop the annotation."
+)
+
+
+class Array:
+    """`Array[dtype, ndim]` declares an array of several dimensions."""
+
+    def __class_getitem__(cls, arguments: Any) -> Any:
+        element, ndim = arguments if isinstance(arguments, tuple) and len(arguments) == 2 else (arguments, 1)
+        dtype = _dtype(element)
+        if dtype is None:
+            raise BuildError(f"an array cannot hold {element!r}", caller(), "Write numdssi.Array[numdssi.f32, 2].")
+        return Annotated[np.ndarray, _spec.Array(dtype, whole("ndim", ndim, 1, 8))]
+
+
+class Bank:
+    """A fixed row of structs, which compiled code can index and iterate. `member` is a struct class or an example."""
+
+    def __init__(self, member: Any, count: int) -> None:
+        struct = struct_of(member)
+        if struct is None:
+            raise BuildError(f"{member!r} is not a struct", caller(), "Mark its class with @numdssi.struct.")
+        self._state: _spec.State = _spec.Row(struct, whole("count", count, 1, MAX_MEMBERS))
+
+    if TYPE_CHECKING:
+
+        def __getitem__(self, index: int) -> Any: ...
+        def __iter__(self) -> Iterator[Any]: ...
+        def __len__(self) -> int: ...
+
+
+def struct_of(value: Any) -> _spec.Struct | None:
+    """The state of a struct class, or of an instance with the defaults that it was made with."""
+    return getattr(value, "__dict__", {}).get(STRUCT)
+
+
+def members_of(cls: type) -> dict[str, Any]:
+    """A class's attributes, those of its bases first. One that is overridden keeps its place."""
+    return {name: value for base in reversed(cls.__mro__[:-1]) for name, value in vars(base).items()}
+
+
+def read_state(cls: type, scope: Mapping[str, Any]) -> _spec.Struct:
+    """The declared state of a class. `scope` holds the names visible where it was defined."""
+    members = members_of(cls)
+    declared = {name: (base, note) for base in reversed(cls.__mro__) for name, note in _annotations(base).items()}
+    fields: dict[str, _spec.State] = {}
+    for name in {**declared, **members}:
+        value = members.get(name)
+        if isinstance(value, Bank):
+            fields[name] = value._state
+        elif not isinstance(value, type) and (struct := struct_of(value)):
+            fields[name] = struct
+        elif name in declared and name != "programs" and not isinstance(value, Declaration | FileKey):
+            base, annotation = declared[name]
+            state = _declared_state(base, name, annotation, scope)
+            if state is not None:
+                fields[name] = state if value is None else with_default(state, value, base, name)
+    if "sample_rate" in fields or "sample_rate" in members:
+        where = line_of(declared.get("sample_rate", (cls,))[0], "sample_rate")
+        raise BuildError(
+            "sample_rate is the toolkit's own", where, "Remove this line: self.sample_rate is always there."
+        )
+    return _spec.Struct(cls, fields)
+
+
+def _annotations(cls: type) -> dict[str, Any]:
+    return inspect.get_annotations(cls)
+
+
+def _declared_state(cls: type, name: str, annotation: Any, scope: Mapping[str, Any]) -> _spec.State | None:
+    if (known := struct_of(cls)) and name in known.fields:
+        return known.fields[name]  # read when that base was decorated, in its own scope
+    if isinstance(annotation, str):
+        module = sys.modules.get(cls.__module__)
+        try:
+            annotation = eval(annotation, {**scope, **(vars(module) if module else {})}, dict(scope))
+        except Exception as error:
+            raise BuildError(f"cannot read the type of {name}: {error}", line_of(cls, name), _TYPES_REMEDY) from None
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if {typing.ClassVar, typing.Final} & {origin, annotation if isinstance(annotation, typing.Hashable) else None}:
+        return None
+    if origin is Annotated and isinstance(arguments[1], _spec.Array):
+        return arguments[1]
+    if getattr(origin, "__name__", "") in ("ndarray", "NDArray"):
+        element = arguments[-1] if origin is not np.ndarray else next(iter(typing.get_args(arguments[-1])), None)
+        if (dtype := _dtype(element)) is not None:
+            return _spec.Array(dtype)
+    elif struct := struct_of(annotation):
+        return struct
+    elif (dtype := _dtype(annotation)) is not None:
+        return _spec.Scalar(dtype)
+    shown = getattr(annotation, "__name__", annotation)
+    raise BuildError(f"{name} cannot be state of type {shown}", line_of(cls, name), _TYPES_REMEDY)
+
+
+def _dtype(annotation: Any) -> np.dtype[Any] | None:
+    if not isinstance(annotation, type):
+        return None
+    scalar = _PYTHON_TYPES.get(annotation, annotation)
+    return next((dtype for dtype in _STORABLE if dtype.type is scalar), None)
+
+
+def with_default(state: _spec.State, value: Any, cls: type | None, name: str) -> _spec.State:
+    """`state` starting as `value`, which `cls` declares (else the caller gives)."""
+    if isinstance(state, _spec.Struct) and isinstance(value, state.cls) and (struct := struct_of(value)):
+        return struct
+    if isinstance(state, _spec.Scalar | _spec.Array):
+        ndim = getattr(state, "ndim", 0)
+        try:
+            given = np.asarray(value)
+            if given.dtype.kind in "biuf" + state.dtype.kind and given.ndim == ndim:
+                with np.errstate(all="ignore"):
+                    stored = np.array(given, state.dtype, order="C")
+                if state.dtype.kind in "fc" or np.array_equal(stored, given):
+                    return dataclasses.replace(state, default=stored if ndim else stored[()])
+        except ValueError:
+            pass
+        wanted = f"an array of {state.dtype} with {ndim} dimension{'s' * (ndim > 1)}" if ndim else f"a {state.dtype}"
+    else:
+        wanted = "an instance of its struct"
+    where = line_of(cls, name) if cls else caller()
+    raise BuildError(f"the default of {name} is not {wanted}", where, "Change the default or the declared type.")
+
+
+def line_of(cls: type, name: str) -> Where:
+    """Where a class body declares an attribute, else where the class is being decorated."""
+    fallback = caller()
+    file = getattr(sys.modules.get(cls.__module__), "__file__", None) or fallback.file
+    try:
+        with open(file, "rb") as source:
+            tree = ast.parse(source.read())
+    except (OSError, SyntaxError):
+        return fallback
+    lines = [
+        statement.lineno
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ClassDef) and node.name == cls.__name__
+        for statement in node.body
+        if isinstance(statement, ast.AnnAssign | ast.Assign)
+        for target in (statement.targets if isinstance(statement, ast.Assign) else [statement.target])
+        if getattr(target, "id", None) == name
+    ]
+    return Where(file, lines[-1]) if lines else fallback

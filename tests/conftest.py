@@ -1,0 +1,33 @@
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "numdssi", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("numdssi")
+
+
+def pytest_configure(config):
+    # One scratch folder for the whole run, which xdist's workers inherit, so that each plugin is built once.
+    if "NUMDSSI_TEST_SCRATCH" not in os.environ:
+        scratch = tempfile.TemporaryDirectory(prefix="numdssi-tests-")
+        config.add_cleanup(scratch.cleanup)
+        os.environ["NUMDSSI_TEST_SCRATCH"] = scratch.name
+    os.environ["XDG_CACHE_HOME"] = str(Path(os.environ["NUMDSSI_TEST_SCRATCH"], "cache"))
+
+
+@pytest.fixture
+def write_plugin(tmp_path):
+    """Saves source text, after the usual imports, and returns its path."""
+    from support.building import plugin_text
+
+    def write(source, name="plugin.py"):
+        path = tmp_path / name
+        path.write_text(plugin_text(source), encoding="utf-8")
+        return path
+
+    return write
