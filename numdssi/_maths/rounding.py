@@ -1,0 +1,57 @@
+"""Whole numbers and remainders."""
+
+from .emit import Value, at_most, avx512, fma, select
+
+# Adding this to a number below 2^22 rounds it to a whole number, which the sum's low bits then hold.
+ROUNDER = 1.5 * 2**23
+SIGN = -(2**31)
+_LARGEST = 3.4028234663852886e38
+
+
+def flip(x: Value, sign: Value) -> Value:
+    """Negate the lanes of x in which `sign`, which has no other bit set, has its top bit set."""
+    return (x.bits() ^ sign).as_float()
+
+
+def rint(x: Value) -> Value:
+    if x.body.level.has_rounding:
+        return x.call("rint")
+    return select(abs(x) < 2**23, abs(x) + 2**23 - 2**23, x).call("copysign", x)
+
+
+def floor(x: Value) -> Value:
+    if x.body.level.has_rounding:
+        return x.call("floor")
+    return rint(x) - select(rint(x) > x, 1, 0)
+
+
+def ceil(x: Value) -> Value:
+    return x.call("ceil") if x.body.level.has_rounding else -floor(-x)
+
+
+def trunc(x: Value) -> Value:
+    return x.call("trunc") if x.body.level.has_rounding else floor(abs(x)).call("copysign", x)
+
+
+def mod(x: Value, y: Value) -> Value:
+    power_of_two = (y.bits() & 0x7FFFFF).equals(0) & (y > 0.75) & (y < 2**64)
+    return select(y.is_constant() & power_of_two, _mod_power_of_two(x, y), _mod_any(x, y))
+
+
+def _mod_power_of_two(x: Value, y: Value) -> Value:
+    turns = x * (1 / y)
+    if x.body.has_avx512:
+        # The fraction in one instruction, which shortens every oscillator's loop. It gives -0 for whole numbers.
+        return abs(avx512("reduce", turns, mode=0b1001)) * y
+    return x - floor(turns) * y
+
+
+def _mod_any(x: Value, y: Value) -> Value:
+    # The remainder from the nearest multiple is exact, and needs correcting in one direction only.
+    sign, size = y.bits() & SIGN, abs(y)
+    x, finite = flip(x, sign), at_most(size, _LARGEST)
+    count = rint(x * (1 / size))
+    exact = fma(-count, finite, x) if x.body.level.has_fma else (x.wide() - count.wide() * finite.wide()).narrow()
+    wrapped = select(exact < 0, exact + size, exact)
+    lost = (abs(exact) > size) | exact.equals(size)  # the quotient has too many digits
+    return flip(select(lost, (x - x) * (1 / size), wrapped), sign)

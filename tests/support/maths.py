@@ -1,0 +1,72 @@
+"""Running numdssi._maths on arrays, with no plugin around it."""
+
+import ctypes
+import functools
+import platform
+
+import llvmlite.binding as llvm
+import numpy as np
+
+from numdssi import _maths, _target
+from numdssi._maths.emit import Body
+
+_NEEDS = {"x86-64-v3": ("avx2", "fma", "bmi2"), "x86-64-v4": ("avx512f", "avx512dq", "avx512vl", "avx512bw")}
+
+
+def runs_here(level):
+    features = llvm.get_host_cpu_features()
+    return level in _target.LEVELS[platform.machine()] and all(features.get(f) for f in _NEEDS.get(level.name, ()))
+
+
+def loop_module(name, lanes, level, constants=(None, None)):
+    """An optimised module whose `loop(x, y, out, count)` applies a function, to `constants` where they are given."""
+    body = Body(lanes, level)
+    kind = body.type_of("float")
+    given = [f"{kind} %{v}" if c is None else str(body.constant(c)) for v, c in zip("ab", constants, strict=True)]
+    text = f"""{_maths.define(name, lanes, level)}
+    define void @loop(ptr %x, ptr %y, ptr %out, i64 %count) {{
+    entry:
+      br label %next
+    next:
+      %i = phi i64 [0, %entry], [%j, %next]
+      %xi = getelementptr float, ptr %x, i64 %i
+      %yi = getelementptr float, ptr %y, i64 %i
+      %oi = getelementptr float, ptr %out, i64 %i
+      %a = load {kind}, ptr %xi, align 4
+      %b = load {kind}, ptr %yi, align 4
+      %r = call {kind} @"numdssi.{name}.f32x{lanes}"({", ".join(given[: _maths.FUNCTIONS[name]])})
+      store {kind} %r, ptr %oi, align 4
+      %j = add i64 %i, {lanes}
+      %more = icmp ult i64 %j, %count
+      br i1 %more, label %next, label %done
+    done:
+      ret void
+    }}"""
+    module = _target.parse(text, level)
+    module.verify()
+    _target.optimise(module, level)
+    return module
+
+
+@functools.cache
+def compiled(name, lanes, level, constants=(None, None)):
+    """The function, as one that takes and returns arrays."""
+    module = loop_module(name, lanes, level, constants)
+    machine = llvm.Target.from_triple(level.triple).create_target_machine(level.cpu, level.features, jit=True)
+    engine = llvm.create_mcjit_compiler(module, machine)  # which takes the machine for its own
+    engine.finalize_object()
+    signature = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, ctypes.c_int64)
+
+    def apply(x, y=0.0):
+        x, y = np.broadcast_arrays(np.atleast_1d(np.float32(x)), np.float32(y))
+        a, b, out = np.zeros((3, len(x) + lanes), np.float32)
+        a[: len(x)], b[: len(x)] = x, y
+        signature(engine.get_function_address("loop"))(a.ctypes.data, b.ctypes.data, out.ctypes.data, len(x))
+        return out[: len(x)]
+
+    return apply
+
+
+def ulps(got, exact):
+    """Errors, in units of the spacing of float32 at the exact values."""
+    return np.abs(got - exact) / np.ldexp(1.0, np.maximum(np.frexp(exact)[1] - 24, -149))
