@@ -41,7 +41,7 @@ def powers(x, *exponents):
 def fits():
     r = grid(0, np.pi / 2 * 1.003)
     # Aiming a little low at the crest keeps rounding errors from lifting the result above 1.
-    wanted = np.sin(r) - 2.5e-8 * np.sin(r) ** 8
+    wanted = np.sin(r) - 1e-8 * np.sin(r) ** 8
     yield "SIN", "sin r = r + r^3 P(r^2), |r| <= pi/2", minimax(powers(r, 3, 5, 7, 9), wanted - r, np.sin(r))
 
     r = grid(0, np.pi / 4 * 1.006)

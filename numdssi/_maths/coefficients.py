@@ -1,11 +1,11 @@
 """Polynomial coefficients, lowest power first. Written by tools/fit_maths.py."""
 
-# sin r = r + r^3 P(r^2), |r| <= pi/2; relative error 7.0e-09
+# sin r = r + r^3 P(r^2), |r| <= pi/2; relative error 6.7e-09
 SIN = (
     -0.1666666,
-    0.00833306,
-    -0.00019809508,
-    2.6060814e-06,
+    0.008333065,
+    -0.00019809557,
+    2.6057712e-06,
 )
 
 # tan r = (r + a r^3) / (1 + b r^2 + c r^4), |r| <= pi/4; relative error 1.8e-08
