@@ -28,6 +28,7 @@ from .types import (
 )
 
 _MEMMOVE = extern("llvm.memmove.p0.p0.i64", None, Address, Address, int, bool)
+_PROMOTED: dict[Type, Type] = {FLOAT: DOUBLE, BOOL: INT}  # as variadic arguments
 
 
 class Value:
@@ -205,7 +206,7 @@ class Builder:
             raise TranslationError(f"the function takes {count} arguments, not {len(arguments)}")
         values = [self.convert(*pair) for pair in zip(arguments, signature.parameters, strict=False)]
         for extra in map(self.value, arguments[count:]):
-            values.append(self.convert(extra, {FLOAT: DOUBLE, BOOL: INT}.get(extra.type, extra.type)))
+            values.append(self.convert(extra, _PROMOTED.get(extra.type, extra.type)))
         listed = ", ".join(f"{passed(each.type)} {each.name}" for each in values)
         instruction = f"call {signature.result.ir} ({parameter_list(signature)}) {callee.name}({listed})"
         return self.widen(self.emit(signature.result, instruction))

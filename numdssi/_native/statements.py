@@ -36,7 +36,7 @@ def _definitions(file: str) -> dict[int, ast.FunctionDef]:
         for node in bodies.pop():
             bodies += [getattr(node, part) for part in ("body", "orelse") if hasattr(node, part)]
             if isinstance(node, ast.FunctionDef):
-                found[min(each.lineno for each in (node, *node.decorator_list))] = node
+                found[min([node.lineno, *(each.lineno for each in node.decorator_list)])] = node
     return found
 
 

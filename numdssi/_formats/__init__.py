@@ -1,0 +1,1 @@
+"""Plugin formats: each is a thin adapter around the run time."""

@@ -1,0 +1,208 @@
+"""The life of an instance, and its audio call."""
+
+from typing import cast
+
+from .. import _layout
+from .._api.events import MAX_BLOCK
+from .._native import NULL, Address, Ptr, address, atomic_load, f32, libc, native, offsetof
+from . import buffers, controls, cpu, events, faults, memory, programs, settings, staging
+from .records import INPUT, METER, OUTPUT, SMOOTH, Instance, Plugin, Port, PortInfo
+
+_LARGEST_FLOAT32 = 3.4028234663852886e38
+_LARGEST_INT32 = 2**31 - 1
+
+
+@native
+def _scaled(value: float, scale: int) -> f32:
+    return min(max(value * scale, -_LARGEST_FLOAT32), _LARGEST_FLOAT32)
+
+
+@native
+def _add_port(instance: Instance, port: Port, info: PortInfo, sample_rate: int) -> None:
+    scale = sample_rate if info.per_sample_rate else 1
+    port.role, port.low, port.high = info.role, _scaled(info.low, scale), _scaled(info.high, scale)
+    port.own = port.target = port.default = _scaled(info.default, scale)
+    port.duration = min(int(info.seconds * sample_rate + 0.5), _LARGEST_INT32)
+    port.slot = instance.state + info.slot_offset
+    port.buffer = cast(Address, instance) + info.buffer_offset
+    if port.role > OUTPUT:
+        port.host = address(port.own)
+    if port.role in (INPUT, OUTPUT, SMOOTH):
+        cast(Ptr[Ptr[f32]], port.slot)[0] = port.buffer
+    else:
+        cast(Ptr[f32], port.slot)[0] = port.default
+    head = address(instance.controls)
+    for role, name in ((INPUT, "inputs"), (OUTPUT, "outputs"), (SMOOTH, "glides"), (METER, "meters")):
+        if port.role == role:
+            head = cast(Address, instance) + offsetof(Instance, name)
+    port.next, head[0] = head[0], port
+
+
+@native(inline=False)
+def _free(instance: Instance) -> None:
+    faults.report(instance)
+    memory.release_arrays(instance)
+    libc.free(instance)
+
+
+@native
+def create(plugin: Plugin, sample_rate: int) -> Instance:
+    level = cpu.choose_level(plugin)
+    instance: Instance = NULL
+    if not level:
+        faults.complain(plugin.label, "it was built for a newer processor than this")
+    elif not 0 < sample_rate <= _LARGEST_INT32:
+        faults.complain(plugin.label, "the host gave an impossible sample rate")
+    else:
+        instance = libc.aligned_alloc(_layout.ALIGNMENT, plugin.size)
+    if not instance:
+        return NULL
+    base = libc.memset(instance, 0, plugin.size)  # which also makes every page present
+    instance.plugin, instance.level, instance.run, instance.programs = plugin, level, level.run, plugin.programs
+    instance.state, instance.ports = base + plugin.state_offset, base + plugin.ports_offset
+    instance.queue = base + plugin.queue_offset if plugin.queue_offset else NULL
+    cast(Ptr[int], instance.state + _layout.SAMPLE_RATE)[0] = sample_rate
+    for index in range(plugin.port_count - 1, -1, -1):
+        _add_port(instance, instance.ports[index], plugin.ports[index], sample_rate)
+    if plugin.initialise is not NULL:
+        faults.record(instance, plugin.initialise(instance.state))
+    if instance.fault_total or (plugin.python and not plugin.python.open(instance)):
+        _free(instance)
+        return NULL
+    staging.commit(instance)
+    memory.prefault_arrays(instance)
+    memory.prefault_library()
+    return instance
+
+
+@native(inline=False)
+def _settle(instance: Instance) -> None:
+    """Apply and free all that control methods have staged. The lock is held, and no kernel is running."""
+    staging.commit(instance)
+    staging.free_applied(instance)
+
+
+@native(inline=False)
+def _start(instance: Instance) -> None:
+    staging.commit(instance)
+    if instance.plugin.activate is not NULL:
+        faults.record(instance, instance.plugin.activate(instance.state))
+    memory.prefault_arrays(instance)
+    instance.active = instance.has_been_active = True
+    instance.gliding = False
+
+
+@native(inline=False)
+def deactivate(instance: Instance) -> None:
+    libc.pthread_mutex_lock(instance.lock)
+    _settle(instance)
+    if instance.active and instance.plugin.deactivate is not NULL:
+        faults.record(instance, instance.plugin.deactivate(instance.state))
+    if instance.active and instance.queue:
+        events.release_all(instance.queue)
+    instance.active = False
+    libc.pthread_mutex_unlock(instance.lock)
+    faults.report(instance)
+
+
+@native
+def activate(instance: Instance) -> None:
+    """The plugin sees its controls as of the last block, or of a `controls.read_controls` since."""
+    deactivate(instance)
+    libc.pthread_mutex_lock(instance.lock)
+    _start(instance)
+    libc.pthread_mutex_unlock(instance.lock)
+    faults.report(instance)
+
+
+@native
+def destroy(instance: Instance) -> None:
+    deactivate(instance)
+    if instance.plugin.python:
+        instance.plugin.python.close(instance)
+    _settle(instance)
+    if instance.plugin.cleanup is not NULL:
+        faults.record(instance, instance.plugin.cleanup(instance.state))
+    while instance.settings:
+        settings.forget(instance, instance.settings)
+    programs.replace_programs(instance, instance.plugin.programs)
+    libc.free(instance.project_directory)
+    _free(instance)
+
+
+@native(inline=False)
+def _tell_connection(instance: Instance, index: int) -> None:
+    mode = cpu.enter_audio_mode()
+    faults.record(instance, instance.plugin.connect_port(instance.state, index))
+    cpu.leave_audio_mode(mode)
+
+
+@native
+def connect(instance: Instance, index: int, pointer: Address) -> None:
+    if not 0 <= index < instance.plugin.port_count:
+        return
+    port = instance.ports[index]
+    if port.role > OUTPUT:
+        port.host = pointer if pointer else address(port.own)
+    elif port.host != pointer:
+        port.host, instance.rewired = pointer, True
+        if not pointer:
+            libc.memset(port.buffer, 0, 4 * MAX_BLOCK)
+    if instance.plugin.connect_port is not NULL:
+        _tell_connection(instance, index)
+
+
+@native(inline=False)
+def _start_unasked(instance: Instance, first: int, frames: int) -> bool:
+    """Activate for a host that never does. While a control method holds the lock, give silence instead."""
+    if libc.pthread_mutex_trylock(instance.lock):
+        buffers.silence_host(instance, first, frames)
+        if instance.queue:
+            events.postpone(instance.queue)
+        return False
+    controls.read_controls(instance)
+    _start(instance)
+    libc.pthread_mutex_unlock(instance.lock)
+    return True
+
+
+@native(inline=False)
+def _contain(instance: Instance, fault: int, frames: int, event_count: int) -> None:
+    faults.record(instance, fault)
+    cast(Ptr[int], instance.state + _layout.FRAMES)[0] = 0
+    buffers.silence_block(instance, frames)
+    if instance.queue:
+        events.repeat_releases(instance.queue, event_count)
+
+
+@native(inline=False)
+def process(instance: Instance, first: int, frames: int) -> None:
+    if not instance.active and not _start_unasked(instance, first, frames):
+        return
+    mode = cpu.enter_audio_mode()
+    selections = atomic_load(instance.selections)  # first, so that the state that came with a program is committed
+    if atomic_load(instance.pending):
+        staging.commit(instance)
+    controls.read_controls(instance)
+    if selections != instance.selections_told:
+        programs.tell_selections(instance, selections)
+    if instance.rewired:
+        buffers.measure_overlaps(instance)
+    queue = cast(events.Queue, instance.queue)
+    if frames > 0:
+        controls.aim_glides(instance)
+        instance.gliding = True
+    elif queue:
+        events.postpone(queue)
+    for done in range(0, frames, MAX_BLOCK):
+        n = min(frames - done, MAX_BLOCK)
+        aside = buffers.bind_buffers(instance, first, frames, done)
+        controls.advance_glides(instance, n)
+        count = events.take_block(queue, done, n, done + n == frames) if queue else 0
+        fault = instance.run(instance.state, n, queue.records if queue else NULL, count)
+        if fault:
+            _contain(instance, fault, n, count)
+        if aside:
+            buffers.copy_out(instance, first, frames, done)
+    controls.write_meters(instance)
+    cpu.leave_audio_mode(mode)

@@ -1,0 +1,205 @@
+"""The structs of the run time: what a library knows of a plugin, and what an instance holds."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+from .._native import Address, Inline, Ptr, Struct, Text, f32, i32, libc, u8, u32
+
+# What the run time does with a port.
+INPUT, OUTPUT, CONTINUOUS, WHOLE, SWITCH, SMOOTH, METER = range(7)
+
+FAULT_SLOTS = 8
+SELECTION_SLOTS = 16
+LARGEST_SLOT = 80
+
+
+class Controllers(Struct):
+    """The MIDI controllers that move a port; -1 for none."""
+
+    cc: i32
+    nrpn: i32
+
+
+class PortInfo(Struct):
+    role: i32
+    per_sample_rate: bool
+    low: float
+    high: float
+    default: float
+    seconds: float
+    controllers: Inline[Controllers]
+    slot_offset: int
+    buffer_offset: int
+
+
+class PortValue(Struct):
+    port: i32
+    value: f32
+
+
+class Program(Struct):
+    bank: int
+    program: int
+    name: Text
+    values: Ptr[PortValue]
+    value_count: int
+
+
+class Programs(Struct):
+    count: int
+    entries: Ptr[Program]
+
+
+class Owner(Struct):
+    """The head of whatever keeps an array's memory alive."""
+
+    references: int
+    destroy: Callable[[Address], None]
+
+
+class ArraySlot(Struct):
+    data: Address
+    owner: Owner
+    shape: Annotated[Ptr[int], 8]
+
+
+class ArrayField(Struct):
+    """A declared array, with a copy of its slot for each member of the banks that it is in."""
+
+    offset: int
+    copies: int
+    slot_size: int
+    ndim: int
+    item_size: int
+
+
+class Level(Struct):
+    name: Text
+    rank: int
+    run: Callable[[Address, int, Address, int], i32]
+
+
+class PythonSide(Struct):
+    """The way to control methods. Each function takes the instance, and a library without them links none."""
+
+    open: Callable[[Address], bool]
+    close: Callable[[Address], None]
+    configure: Callable[[Address, Text, Text], Text]
+    relocate: Callable[[Address], None]
+    controllers: Callable[[Address, int, Controllers], None]
+
+
+class Plugin(Struct):
+    """Offsets are from the start of an instance, which is one allocation. A kernel with nothing to do is null."""
+
+    label: Text
+    size: int
+    ports_offset: int
+    state_offset: int
+    state_size: int
+    queue_offset: int  # zero if it takes no MIDI
+    ports: Ptr[PortInfo]
+    port_count: int
+    arrays: Ptr[ArrayField]
+    array_count: int
+    programs: Programs
+    levels: Ptr[Level]
+    level_count: int
+    initialise: Callable[[Address], i32]
+    activate: Callable[[Address], i32]
+    deactivate: Callable[[Address], i32]
+    cleanup: Callable[[Address], i32]
+    select_program: Callable[[Address, int, int], i32]
+    connect_port: Callable[[Address, int], i32]
+    fault_places: Ptr[Text]
+    fault_place_count: int
+    fault_causes: Ptr[Text]
+    fault_cause_count: int
+    python: PythonSide
+
+
+class Port(Struct):
+    next: "Port"  # in the list for its role
+    host: Ptr[f32]  # `own` for a control that is not connected, null for such an audio port
+    slot: Address
+    buffer: Ptr[f32]
+    role: i32
+    own: f32
+    low: f32
+    high: f32
+    default: f32
+
+    # A smooth control's glide.
+    target: f32
+    step: f32
+    remaining: int
+    duration: int
+    steady: int  # how many values at the start of `buffer` equal `target`
+
+    # How many frames lie between an audio port and the nearest that could overwrite it: any, above it, below it.
+    clearance: int
+    above: int
+    below: int
+
+
+class Write(Struct):
+    """New contents for one slot of the state block."""
+
+    offset: int
+    size: int
+    is_array: int
+    held: Owner  # the new array's until the write is applied, then that of the array it replaced
+    contents: Annotated[Ptr[u8], LARGEST_SLOT]
+
+
+class Batch(Struct):
+    """Writes that appear together, in order of offset."""
+
+    next: "Batch"
+    applied: bool
+    count: int
+    writes: Annotated[Ptr[Write], 0]
+
+
+class Setting(Struct):
+    """A `configure` key that has succeeded."""
+
+    next: "Setting"
+    key: Text
+    value: Text
+    segment: Owner  # the shared memory that it attached, if it is such a key
+    is_fatal: bool  # replaying it ended a helper
+
+
+class Instance(Struct):
+    plugin: Plugin
+    state: Address
+    run: Callable[[Address, int, Address, int], i32]
+    queue: Address
+    inputs: Port
+    outputs: Port
+    controls: Port
+    glides: Port
+    meters: Port
+    pending: Batch
+    selections: int
+    selections_told: int
+    active: bool
+    rewired: bool
+    gliding: bool  # false until the first block, in which smooth controls jump
+    has_been_active: bool
+
+    ports: Ptr[Port]
+    level: Level
+    programs: Programs
+    program_readers: int
+    selected: Annotated[Ptr[int], SELECTION_SLOTS]
+    fault_total: int
+    fault_codes: Annotated[Ptr[u32], FAULT_SLOTS]
+    fault_counts: Annotated[Ptr[int], FAULT_SLOTS]
+
+    lock: Inline[libc.Mutex]  # held by calls that are not audio calls; it guards all below
+    batches: Batch  # those not yet freed, oldest first
+    settings: Setting  # oldest first
+    project_directory: Text
+    session: Address  # the Python side's own

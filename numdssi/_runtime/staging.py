@@ -1,0 +1,119 @@
+"""The hand-over of state from control methods to audio code.
+
+The control side, holding the instance's lock, publishes a batch of writes. The audio thread takes it with one atomic
+exchange and applies it between two blocks. Only the control side frees a batch, and with it the arrays it replaced.
+"""
+
+from typing import cast
+
+from .._native import (
+    NULL,
+    Address,
+    Ptr,
+    address,
+    atomic_exchange,
+    atomic_load,
+    atomic_replace,
+    atomic_store,
+    libc,
+    native,
+    sizeof,
+)
+from .memory import release, retain
+from .records import ArraySlot, Batch, Instance, Write
+
+
+@native(inline=False)
+def commit(instance: Instance) -> None:
+    """Apply the batch that waits, if any. No kernel may be running."""
+    batch = atomic_exchange(instance.pending, NULL)
+    if not batch:
+        return
+    for index in range(batch.count):
+        write = batch.writes[index]
+        if write.is_array:
+            write.held = cast(ArraySlot, instance.state + write.offset).owner
+        libc.memcpy(instance.state + write.offset, write.contents, write.size)
+    atomic_store(batch.applied, True)
+
+
+@native
+def new_batch(count: int) -> Batch:
+    """An empty batch with room for `count` writes, or null."""
+    return libc.calloc(1, sizeof(Batch) + count * sizeof(Write))
+
+
+@native(inline=False)
+def free_batch(batch: Batch) -> None:
+    if batch:
+        for index in range(batch.count):
+            release(batch.writes[index].held)
+        libc.free(batch)
+
+
+@native(inline=False)
+def free_applied(instance: Instance) -> None:
+    while instance.batches and atomic_load(instance.batches.applied):
+        batch = instance.batches
+        instance.batches = batch.next
+        free_batch(batch)
+
+
+@native
+def _merged(old: Batch, new: Batch) -> Batch:
+    """A batch with the effect of both, or null. The audio thread may be applying `old` meanwhile."""
+    both, left, right = new_batch(old.count + new.count), 0, 0
+    while both and (left < old.count or right < new.count):
+        if right == new.count or (left < old.count and old.writes[left].offset < new.writes[right].offset):
+            source = old.writes[left]
+            left += 1
+        else:
+            source = new.writes[right]
+            left += left < old.count and old.writes[left].offset == source.offset
+            right += 1
+        both.writes[both.count] = source
+        write = both.writes[both.count]
+        write.held = cast(ArraySlot, write.contents).owner if write.is_array else NULL
+        retain(write.held)
+        both.count += 1
+    return both
+
+
+@native
+def publish(instance: Instance, batch: Batch) -> bool:
+    """Hand over a batch, joined to any that still waits. False, with the batch freed, if memory has run out."""
+    old = atomic_load(instance.pending)
+    both: Batch = _merged(old, batch) if old else NULL
+    if old and not both:
+        free_batch(batch)
+        return False
+    is_joined = old and atomic_replace(instance.pending, old, both)
+    end = address(instance.batches)
+    while end[0] and not (is_joined and end[0] == old):
+        end = address(end[0].next)
+    if is_joined:
+        end[0] = both
+        free_batch(old)
+        free_batch(batch)
+    else:
+        end[0] = batch
+        atomic_store(instance.pending, batch)
+        free_batch(both)
+    return True
+
+
+@native
+def read_state(instance: Instance, offset: int, size: int, copy: Address) -> None:
+    """Copy whole words of the state as it will be once all that is published has been applied."""
+    free_applied(instance)
+    words = cast(Ptr[int], instance.state + offset)
+    for index in range(size >> 3):
+        cast(Ptr[int], copy)[index] = atomic_load(words[index])
+    batch = instance.batches
+    while batch:
+        for index in range(batch.count):
+            write = batch.writes[index]
+            start, end = max(offset, write.offset), min(offset + size, write.offset + write.size)
+            if start < end:
+                libc.memcpy(copy + (start - offset), write.contents + (start - write.offset), end - start)
+        batch = batch.next

@@ -1,0 +1,125 @@
+"""A plugin's spec and kernels as the constant tables that the run time works from."""
+
+import ctypes
+from collections.abc import Sequence
+from typing import Any
+
+from .. import _layout, _spec, _target
+from .._api.events import MAX_BLOCK
+from .._kernels import Faults, Kernels
+from .._native import Address, Text, atomic_load, constant, extern, i32, native, sizeof, table
+from .._source import Source
+from .._spec import PortKind
+from . import buffers, events, faults, records
+from .probe import Probe
+
+_ROLES = {
+    PortKind.AUDIO_IN: records.INPUT,
+    PortKind.AUDIO_OUT: records.OUTPUT,
+    PortKind.CONTROL: records.CONTINUOUS,
+    PortKind.SMOOTH: records.SMOOTH,
+    PortKind.INTEGER: records.WHOLE,
+    PortKind.CHOICE: records.WHOLE,
+    PortKind.TOGGLE: records.SWITCH,
+    PortKind.CONTROL_OUT: records.METER,
+}
+_BUFFER_FRAMES = {PortKind.AUDIO_IN: buffers.LOOKAHEAD, PortKind.AUDIO_OUT: MAX_BLOCK, PortKind.SMOOTH: MAX_BLOCK}
+_KERNEL_PARAMETERS = {"select_program": (int, int), "connect_port": (int,)}
+
+
+@native
+def _fault_total(instance: records.Instance) -> int:
+    return atomic_load(instance.fault_total)
+
+
+@native
+def _level_name(instance: records.Instance) -> Text:
+    return instance.level.name
+
+
+PROBE = constant(Probe, faults=_fault_total, last_fault=faults.take, level=_level_name)
+
+
+def architecture_of(levels: Sequence[_target.Level]) -> str:
+    return levels[0].triple.partition("-")[0]
+
+
+def describe(
+    kernels: Sequence[Kernels], faults: Faults, levels: Sequence[_target.Level], source: Source | None
+) -> list[records.Plugin]:
+    """What `core.create` takes, for each plugin of a library."""
+    texts = {
+        "fault_places": table(Text, faults.places),
+        "fault_place_count": len(faults.places),
+        "fault_causes": table(Text, faults.causes),
+        "fault_cause_count": len(faults.causes),
+    }
+    sides = [None] * len(kernels)
+    return [_plugin(each, levels, python=side, **texts) for each, side in zip(kernels, sides, strict=True)]
+
+
+def _plugin(kernels: Kernels, levels: Sequence[_target.Level], **more: Any) -> records.Plugin:
+    spec, end = kernels.spec, sizeof(records.Instance)
+
+    def reserve(size: int) -> int:
+        nonlocal end
+        start = end + -end % _layout.ALIGNMENT
+        end = start + size
+        return start
+
+    ports_offset = reserve(len(spec.ports) * sizeof(records.Port))
+    state_offset = reserve(kernels.layout.size)
+    # The extra line keeps buffers from sharing cache sets.
+    buffer_sizes = [4 * _BUFFER_FRAMES[port.kind] + 64 if port.kind in _BUFFER_FRAMES else 0 for port in spec.ports]
+    ports = [_port(port, reserve(size)) for port, size in zip(spec.ports, buffer_sizes, strict=True)]
+    queue_offset = reserve(sizeof(events.Queue)) if spec.takes_midi else 0
+    arrays = [_array(leaf, leaf.state) for leaf in kernels.layout.leaves if isinstance(leaf.state, _spec.Array)]
+    for name, symbol in kernels.symbols.items():
+        more[name] = extern(symbol, i32, Address, *_KERNEL_PARAMETERS.get(name, ()))
+    return constant(
+        records.Plugin,
+        label=spec.label,
+        size=reserve(0),
+        ports_offset=ports_offset,
+        state_offset=state_offset,
+        state_size=kernels.layout.size,
+        queue_offset=queue_offset,
+        ports=table(records.PortInfo, ports),
+        port_count=len(ports),
+        arrays=table(records.ArrayField, arrays),
+        array_count=len(arrays),
+        programs=_programs(spec.programs),
+        levels=table(records.Level, _levels(kernels, levels)),
+        level_count=len(levels),
+        **more,
+    )
+
+
+def _levels(kernels: Kernels, levels: Sequence[_target.Level]) -> list[dict[str, Any]]:
+    names = [level.name for level in _target.LEVELS[architecture_of(levels)]]
+    runs = {name: extern(symbol, i32, Address, int, Address, int) for name, symbol in kernels.run_symbols.items()}
+    return [{"name": level.name, "rank": names.index(level.name), "run": runs[level.name]} for level in levels]
+
+
+def _port(port: _spec.Port, buffer_offset: int) -> dict[str, Any]:
+    return {
+        **{name: getattr(port, name) for name in ("low", "high", "default", "per_sample_rate", "seconds")},
+        "role": _ROLES[port.kind],
+        "controllers": {"cc": -1 if port.cc is None else port.cc, "nrpn": -1 if port.nrpn is None else port.nrpn},
+        "slot_offset": _layout.port_offset(port.index),
+        "buffer_offset": buffer_offset,
+    }
+
+
+def _array(leaf: _layout.Leaf, array: _spec.Array) -> dict[str, Any]:
+    sizes = {"slot_size": _layout.size_of(array), "ndim": array.ndim, "item_size": array.dtype.itemsize}
+    return {"offset": leaf.offset, "copies": leaf.copies, **sizes}
+
+
+def _programs(programs: Sequence[_spec.ProgramSpec]) -> records.Programs:
+    entries = []
+    for each in programs:
+        values = [{"port": port, "value": ctypes.c_float(value).value} for port, value in each.values.items()]
+        identity = {"bank": each.bank, "program": each.program, "name": each.name}
+        entries.append({**identity, "values": table(records.PortValue, values), "value_count": len(values)})
+    return constant(records.Programs, count=len(entries), entries=table(records.Program, entries))
