@@ -32,6 +32,10 @@ _HOMES = {
     "_api.programs": ("Program", "cc", "nrpn"),
     "_api.state": ("Array", "Bank", "f32"),
     "_api.voices": ("Voices",),
+    "_check.checking": ("check",),
+    "_host.instance": ("Instance", "load"),
+    "_host.notes": ("Note",),
+    "_host.rendering": ("render",),
     "_errors": ("BuildError", "Error"),
     "compile": ("aot",),
 }
@@ -65,8 +69,13 @@ if TYPE_CHECKING:
     from ._api.state import Bank as Bank
     from ._api.state import f32 as f32
     from ._api.voices import Voices as Voices
+    from ._check.checking import check as check
     from ._errors import BuildError as BuildError
     from ._errors import Error as Error
+    from ._host.instance import Instance as Instance
+    from ._host.instance import load as load
+    from ._host.notes import Note as Note
+    from ._host.rendering import render as render
     from .compile import aot as aot
 
 

@@ -14,7 +14,13 @@ from .. import __version__
 from .._errors import Error
 
 _COMMANDS = [
+    "new",
+    "render",
+    "play",
+    "check",
+    "info",
     "aot",
+    "bench",
 ]
 
 

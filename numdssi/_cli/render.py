@@ -1,0 +1,125 @@
+"""Play audio, MIDI or notes through a plugin, into a file.
+
+The release or reverb tail is kept, latency is taken out, and a mono effect runs on each channel. A synth that is given
+no notes plays a short phrase.
+"""
+
+import argparse
+import contextlib
+import dataclasses
+import os
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._errors import Error
+from . import _options
+from ._options import tell
+
+if TYPE_CHECKING:
+    from .._host.plugin import Plugin
+
+_GENERATOR_SECONDS = 2.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    _options.add_plugin(parser)
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="OUT", help=".wav, .flac, .aiff, .ogg or .mp3"
+    )
+    _options.add_performance(parser, ", or move it with SECONDS:VALUE,SECONDS:VALUE")
+    parser.add_argument("--seconds", type=float, metavar="S", help="the output's length, with no tail unless --tail")
+    parser.add_argument("--tail", type=float, metavar="S", help="seconds to add at the end (default: until silence)")
+    parser.add_argument(
+        "--rate", type=int, metavar="HZ", help="the sample rate when there is no input (default: 48000)"
+    )
+    parser.add_argument("--bits", choices=["16", "24", "32", "float"], help="(default: float for WAV, else 24)")
+    parser.add_argument("--plot", type=Path, metavar="FILE.png", help="also draw the waveform and the spectrogram")
+    parser.add_argument("--interpret", action="store_true", help="run as plain Python, for print and breakpoint()")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    import bdb
+
+    try:
+        return _render(arguments)
+    except bdb.BdbQuit:
+        return 1
+    except (Error, OSError):
+        raise
+    except Exception as error:
+        if not arguments.interpret:
+            raise
+        from .._host.finding import locate
+        from .._source import explain_exception
+
+        raise explain_exception(error, locate(arguments.plugin)[0].absolute()) from None
+
+
+def _render(arguments: argparse.Namespace) -> int:
+    from .._host import audio_files, finding, recording, rendering
+
+    settings = _options.settings_of(arguments)
+    settings = dataclasses.replace(settings, controls={name: _course(text) for name, text in settings.controls.items()})
+    seconds = arguments.seconds
+    midi = _options.midi_of(arguments, 0.75 * seconds if seconds and seconds > 0 else 1.0)
+    audio_files.output_format(arguments.output, arguments.bits)
+    target = finding.find(arguments.plugin)
+    _protect(
+        [arguments.output, arguments.plot], [arguments.input, arguments.midi, target.path, *settings.configure.values()]
+    )
+    with contextlib.ExitStack() as stack:
+        reader = None
+        if arguments.input is not None:
+            reader = stack.enter_context(contextlib.closing(audio_files.open_audio(arguments.input)))
+        rate = rendering.rate_for(reader, arguments.rate)
+        plugin = finding.only_plugin(target, arguments.interpret)
+        if reader is None and midi is None:
+            midi, seconds = _something_to_play(plugin, seconds)
+        tail = arguments.tail if arguments.tail is not None else seconds is None
+        stream = stack.enter_context(
+            contextlib.closing(rendering.Rendering(plugin, rate, settings, reader, midi, seconds, tail))
+        )
+        if not stream.channels:
+            raise Error(f"{plugin.info.label} has no audio output, so there is nothing to write")
+        for remark in stream.remarks:
+            tell("note", remark)
+        levels = recording.record(stream, arguments.output, arguments.bits, arguments.plot, plugin.info.name)
+    for warning in stream.warnings + levels.warnings():
+        tell("warning", warning)
+    print(f"{arguments.output}: {levels}")
+    return 0
+
+
+def _course(text: str) -> Any:
+    """A value as it is, or the points of SECONDS:VALUE,SECONDS:VALUE."""
+    points = [re.fullmatch(r"\s*(\d+\.?\d*|\.\d+):(.+)", each) for each in text.split(",")]
+    # One point alone is left as text: it may be a choice, such as 4:1.
+    return [(float(each[1]), each[2]) for each in points if each] if len(points) > 1 and all(points) else text
+
+
+def _protect(outputs: list[Path | None], inputs: list[Any]) -> None:
+    written = [each for each in outputs if each]
+    if len({os.path.realpath(each) for each in written}) < len(written):
+        raise Error(f"{written[0]} is both the output and the plot", remedy="Give each a name of its own.")
+    for output in written:
+        for each in filter(None, inputs):
+            with contextlib.suppress(OSError, ValueError):
+                if os.path.samefile(output, each):
+                    raise Error(f"writing {output} would overwrite the input {each}", remedy="Name another file.")
+
+
+def _something_to_play(plugin: "Plugin", seconds: float | None) -> tuple[Any, float | None]:
+    from .._host import notes
+    from .._spec import PortKind
+
+    if plugin.info.takes_midi:
+        tell("note", f"no --note or --midi was given, so this is {notes.PHRASE_NAME}")
+        return notes.PHRASE, seconds
+    if seconds is None and plugin.numbers_of(PortKind.AUDIO_IN):
+        raise Error(
+            f"{plugin.info.label} is an effect, and has no audio to work on", remedy="Give it some with -i FILE."
+        )
+    if seconds is None:
+        tell("note", f"no --seconds was given, so this is {_GENERATOR_SECONDS:g} s long")
+    return None, _GENERATOR_SECONDS if seconds is None else seconds
