@@ -145,10 +145,6 @@ def test_mod_is_pythons(divisor, level):
     y = uniform(0.25, 9, len(x), 1) * np.resize(np.float32([1, -1]), len(x)) if divisor is None else np.float32(divisor)
     got = compiled("mod", 16, level, (None, divisor))(x, y)
     assert same(got, compiled("mod", 1, level, (None, divisor))(x, y))
-    if level.cpu == "x86-64-v4" and divisor in (1.0, 4.0):  # which rounds a negative number's remainder down
-        negative = x < 0
-        assert ulps(got, x.astype("f8") % divisor)[negative].max() <= 1 and got[negative].max() < divisor
-        got, x = got[~negative], x[~negative]
     assert same(got, x % y)
 
 

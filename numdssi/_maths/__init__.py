@@ -16,23 +16,23 @@ _TABLE: dict[str, tuple[Callable[..., Value], int, int, int]] = {
     "sin": (trigonometry.sin, 1, 14, 34),
     "cos": (trigonometry.cos, 1, 21, 41),
     "tan": (trigonometry.tan, 1, 20, 40),
-    "atan": (trigonometry.atan, 1, 21, 38),
+    "atan": (trigonometry.atan, 1, 21, 45),
     "sinh": (exponentials.sinh, 1, 30, 65),
     "cosh": (exponentials.cosh, 1, 21, 53),
     "tanh": (exponentials.tanh, 1, 16, 43),
     "exp": (exponentials.exp, 1, 15, 36),
-    "exp2": (exponentials.exp2, 1, 10, 23),
+    "exp2": (exponentials.exp2, 1, 10, 26),
     "expm1": (exponentials.expm1, 1, 20, 42),
     "log": (exponentials.log, 1, 17, 27),
     "log2": (exponentials.log2, 1, 16, 27),
     "log10": (exponentials.log10, 1, 17, 27),
     "log1p": (exponentials.log1p, 1, 27, 33),
-    "pow": (exponentials.power, 2, 45, 75),
+    "pow": (exponentials.power, 2, 45, 82),
     "floor": (rounding.floor, 1, 1, 3),
     "ceil": (rounding.ceil, 1, 1, 3),
     "trunc": (rounding.trunc, 1, 1, 3),
     "rint": (rounding.rint, 1, 1, 3),
-    "mod": (rounding.mod, 2, 2, 5),  # by 1.0, as it nearly always is; by anything else, 10 and 17
+    "mod": (rounding.mod, 2, 2, 6),  # by 1.0, as it nearly always is; by anything else, 12 and 25
 }
 
 FUNCTIONS: Mapping[str, int] = {name: row[1] for name, row in _TABLE.items()}

@@ -1,6 +1,6 @@
 """Whole numbers and remainders."""
 
-from .emit import Value, at_most, avx512, fma, select
+from .emit import Value, at_most, fma, select
 
 # Adding this to a number below 2^22 rounds it to a whole number, which the sum's low bits then hold.
 ROUNDER = 1.5 * 2**23
@@ -35,15 +35,7 @@ def trunc(x: Value) -> Value:
 
 def mod(x: Value, y: Value) -> Value:
     power_of_two = (y.bits() & 0x7FFFFF).equals(0) & (y > 0.75) & (y < 2**64)
-    return select(y.is_constant() & power_of_two, _mod_power_of_two(x, y), _mod_any(x, y))
-
-
-def _mod_power_of_two(x: Value, y: Value) -> Value:
-    turns = x * (1 / y)
-    if x.body.has_avx512:
-        # The fraction in one instruction, which shortens every oscillator's loop. It gives -0 for whole numbers.
-        return abs(avx512("reduce", turns, mode=0b1001)) * y
-    return x - floor(turns) * y
+    return select(y.is_constant() & power_of_two, x - floor(x * (1 / y)) * y, _mod_any(x, y))
 
 
 def _mod_any(x: Value, y: Value) -> Value:
