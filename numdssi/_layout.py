@@ -16,7 +16,8 @@ ALIGNMENT = 64
 # The context. The run time writes the rate before `initialise`; the rest belongs to compiled code.
 SAMPLE_RATE = 0  # int64
 FRAMES = 8  # int64: the length of port arrays, zero outside `run`
-NOISE = 16  # uint64: the state of the random generator
+NOISE = 16  # uint32: the state of the random generator
+SEED = 20  # uint32: where `activate` restarts it
 CONTEXT_SIZE = 24
 
 # A port's slot holds a pointer to `n` float32 for audio ports and smooth controls, else one float32: within its range,
@@ -27,6 +28,7 @@ PORT_SIZE = 8
 ARRAY_DATA = 0
 ARRAY_OWNER = 8  # null, or points to {int64 references; void (*destroy)(owner); ...}, of which the slot holds one
 ARRAY_SHAPE = 16  # one int64 per dimension
+# Between calls only slots hold references: the vectoriser takes a count of one to mean that no other field overlaps.
 
 
 def port_offset(index: int) -> int:

@@ -105,8 +105,8 @@ def _converter(dtype: np.dtype[Any]) -> Callable[[Any], Any]:
     if dtype.kind not in "iu":
         return dtype.type
     low, span = int(np.iinfo(dtype).min), 1 << 8 * dtype.itemsize
-    # Python ints, because NumPy's would turn float32 arithmetic into float64.
-    return lambda value: (int(value) - low) % span + low
+    kind = int if dtype == np.int64 else dtype.type  # an np.int64 would turn float32 arithmetic into float64
+    return lambda value: kind((int(value) - low) % span + low)
 
 
 def stored(state: _spec.Scalar, value: Any) -> Any:

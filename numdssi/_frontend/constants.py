@@ -1,0 +1,116 @@
+"""Python values that compiled code names: numbers, tuples, baked arrays, functions and classes."""
+
+import hashlib
+import inspect
+import sys
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.np import arrayobj
+
+from .._errors import BuildError
+from . import llvm, noise
+from .kinds import Known, weak_float
+
+MAX_BAKED_BYTES = 1 << 30  # code reaches its constants with 32-bit offsets
+_LONGEST_TUPLE = 64
+
+
+def _normal(value: Any) -> Any:
+    """A list reads as a tuple, and a long run of numbers as an array."""
+    if type(value) not in (list, tuple):
+        return value
+    is_numbers = all(type(each) in (int, float) for each in value)
+    if is_numbers and len(value) > _LONGEST_TUPLE:
+        return np.array(value)
+    if is_numbers and type(value) is list and any(type(each) is float for each in value):
+        return tuple(map(float, value))
+    return tuple(value)
+
+
+def python_function(value: Any) -> Any:
+    """The Python function inside one of Numba's decorators."""
+    if type(value).__module__.startswith("numba."):
+        inner = getattr(value, "_dispatcher", value)
+        return getattr(inner, "py_func", None) or getattr(inner, "_pyfunc", value)
+    return value
+
+
+def is_foreign(function: Any) -> bool:
+    """Whether a function belongs to a library that was not written to be compiled."""
+    package = str(getattr(function, "__module__", "")).partition(".")[0]
+    return package in ("numpy", "scipy", "numba", "soundfile") or package in sys.stdlib_module_names
+
+
+def type_of(numba_typing: Any, value: Any) -> Any:
+    """Raises ValueError for what compiled code cannot use."""
+    value = _normal(python_function(value))
+    if type(value) is float:
+        return weak_float
+    if type(value) is tuple:
+        return types.Tuple([type_of(numba_typing, each) for each in value])
+    if isinstance(value, np.ndarray):
+        return numba_typing.resolve_value_type(_contiguous(value)).copy(readonly=True)
+    if noise.is_random(value):
+        return Known(value)
+    try:
+        return numba_typing.resolve_value_type(value)
+    except ValueError:
+        if callable(value) or hasattr(value, "__dict__"):
+            return Known(value)
+        raise
+
+
+def _contiguous(array: np.ndarray) -> np.ndarray:
+    return np.require(array, array.dtype.newbyteorder("="), ["C_CONTIGUOUS", "ALIGNED", "ENSUREARRAY"])
+
+
+class Baked:
+    """The arrays of one library. They go in an object of their own, which every CPU level shares."""
+
+    def __init__(self) -> None:
+        self._data: dict[str, bytes] = {}
+        self._symbols: dict[int, tuple[str, Any]] = {}
+
+    def symbol(self, array: np.ndarray) -> str:
+        if id(array) not in self._symbols:
+            if array.nbytes + sum(map(len, self._data.values())) > MAX_BAKED_BYTES:
+                cause = f"the module-level arrays come to more than {MAX_BAKED_BYTES >> 20} MB"
+                raise BuildError(cause, remedy="Load the data in setup or configure instead.")
+            data = _contiguous(array).tobytes() or b"\0"
+            name = f"numdssi.data.{hashlib.sha256(data).hexdigest()[:24]}"
+            self._data[name], self._symbols[id(array)] = data, (name, array)
+        return self._symbols[id(array)][0]
+
+    def text(self) -> str:
+        escape = "\\"
+        return "\n".join(
+            f'@{name} = hidden constant [{len(data)} x i8] c"{escape}{data.hex(escape)}", align 64'
+            for name, data in self._data.items()
+        )
+
+
+def emit(lower: Any, baked: Baked, kind: Any, value: Any) -> ir.Value:
+    context, builder, original, value = lower.context, lower.builder, value, _normal(value)
+    if isinstance(kind, Known) or inspect.ismodule(value):
+        return context.get_dummy_value()
+    if isinstance(kind, types.BaseAnonymousTuple):
+        parts = [emit(lower, baked, *pair) for pair in zip(kind, value, strict=True)]
+        return context.make_tuple(builder, kind, parts)
+    if not isinstance(value, np.ndarray):
+        constant = context.get_constant_generic(builder, kind, value)
+        lower.incref(kind, constant)
+        return constant
+    name = baked.symbol(original if isinstance(original, np.ndarray) else value)
+    data = builder.module.globals.get(name) or ir.GlobalVariable(builder.module, llvm.I8, name)
+    data.global_constant, data.storage_class, data.align = True, "hidden", 64
+    data.value_type = ir.ArrayType(llvm.I8, max(value.nbytes, 1))
+    array, layout = context.make_array(kind)(context, builder), _contiguous(value)
+    shape, strides = ([llvm.I64(each) for each in numbers] for numbers in (layout.shape, layout.strides))
+    shape, strides = (cgutils.pack_array(builder, each, llvm.I64) for each in (shape, strides))
+    arrayobj.populate_array(
+        array, builder.bitcast(data, array.data.type), shape, strides, llvm.I64(value.itemsize), None
+    )
+    return array._getvalue()

@@ -1,0 +1,36 @@
+"""Just enough debug information to trace an optimised instruction back to the author's line."""
+
+from typing import Any
+
+from llvmlite import ir
+
+from .llvm import I32
+
+
+class Lines:
+    """A file is named by its position in `files`, so that no path has to survive a trip through IR."""
+
+    def __init__(self) -> None:
+        self.files: list[str] = []
+
+    def describe(self, function: ir.Function, path: str) -> Any:
+        module = function.module
+        if path not in self.files:
+            self.files.append(path)
+        file = module.add_debug_info("DIFile", {"filename": str(self.files.index(path)), "directory": ""})
+        language, detail = ir.DIToken("DW_LANG_Python"), ir.DIToken("LineTablesOnly")
+        unit = module.add_debug_info(
+            "DICompileUnit", {"language": language, "file": file, "emissionKind": detail}, True
+        )
+        module.add_named_metadata("llvm.dbg.cu", unit)
+        if "llvm.module.flags" not in module.namedmetadata:
+            module.add_named_metadata("llvm.module.flags", [I32(2), "Debug Info Version", I32(3)])
+        kind = module.add_debug_info("DISubroutineType", {"types": module.add_metadata([])})
+        scope = module.add_debug_info(
+            "DISubprogram", {"file": file, "type": kind, "unit": unit, "isDefinition": True}, True
+        )
+        function.set_metadata("dbg", scope)
+        return scope
+
+    def location(self, scope: Any, line: int) -> Any:
+        return scope.parent.add_debug_info("DILocation", {"line": max(line, 0), "scope": scope})

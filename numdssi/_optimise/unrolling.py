@@ -1,0 +1,55 @@
+"""Unrolls short inner loops, such as one over the bands of an equaliser, so that their state can live in registers."""
+
+from .. import _markers
+from .flow import Flow, Loop
+from .ir import Function, Instruction, Module
+
+_MOST_ROUNDS = 32
+_MOST_INSTRUCTIONS = 2500
+
+
+def mark_short_loops(module: Module) -> bool:
+    """Ask LLVM to unroll the innermost loops that are short and within a sample's work. Returns whether there are any."""
+    marked = False
+    for function in module.functions.values():
+        for loop in Flow(function).all_loops():
+            branch = function.blocks[loop.latches[0]].instructions[-1]
+            is_nested = loop.parent is not None or function.name.startswith(_markers.STEP)
+            if loop.children or not loop.is_simple or not is_nested or branch.metadata("llvm.loop"):
+                continue
+            body = [each for label in loop.blocks for each in function.blocks[label].instructions]
+            rounds = _rounds(function, loop, body)
+            if rounds and rounds * len(body) <= _MOST_INSTRUCTIONS and _is_signal_work(module, body):
+                request = module.add_metadata('!{!"llvm.loop.unroll.full"}')
+                branch.tail += f", !llvm.loop {module.add_metadata(f'distinct !{{{{self}}, {request}}}')}"
+                marked = True
+    return marked
+
+
+def _is_signal_work(module: Module, body: list[Instruction]) -> bool:
+    """Whether the loop does arithmetic on samples, unlike one that hands out notes."""
+    return any(each.op in ("fadd", "fsub", "fmul") for each in body) and not _is_cold(body)
+
+
+def _is_cold(body: list[Instruction]) -> bool:
+    return any(each.op == "call" and each.parts.detail == _markers.COLD for each in body)
+
+
+def _rounds(function: Function, loop: Loop, body: list[Instruction]) -> int | None:
+    """How often a loop runs, if that is a small constant."""
+    definitions = {each.name: each for each in body}
+    test = function.blocks[loop.latches[0]].instructions[-1].parts.operands
+    compare = definitions.get(test[0].text) if test else None
+    if compare is None or compare.op != "icmp":
+        return None
+    counter, limit = (operand.text for operand in compare.parts.operands)
+    for phi in function.blocks[loop.header].phis:
+        incoming = dict(zip(phi.parts.labels, (operand.text for operand in phi.parts.operands), strict=True))
+        step = definitions.get(incoming[loop.latches[0]])
+        if step and step.op == "add" and step.parts.operands[0].text == phi.name and counter in (phi.name, step.name):
+            try:
+                rounds = (int(limit) - int(incoming[loop.entries[0]])) // int(step.parts.operands[1].text)
+            except ValueError:
+                return None
+            return rounds + 1 if 0 <= rounds <= _MOST_ROUNDS else None
+    return None
