@@ -7,7 +7,19 @@ import numpy as np
 from .. import abi
 from .._spec import PortKind
 from .results import Problem, Skip
-from .trial import FRAMES, LONGEST_BLOCK, MARGIN, TUNE, Subject, Trial, Values, difference, fill_new_memory, signal
+from .trial import (
+    FRAMES,
+    LONGEST_BLOCK,
+    MARGIN,
+    TUNE,
+    Subject,
+    Trial,
+    Values,
+    difference,
+    fill_new_memory,
+    own_random_numbers,
+    signal,
+)
 
 _MARK = np.array(0x7FC0DEAD, np.uint32).view(np.float32)  # a NaN that no arithmetic makes
 _AFTERMATH = 3 * 48000
@@ -172,9 +184,13 @@ def reactivation(subject: Subject) -> None:
 
 def instances(subject: Subject) -> None:
     def render(values: Values) -> np.ndarray:
+        def run_other(start: int) -> None:
+            with own_random_numbers():
+                other.run(100, () if start else TUNE[:1])
+
         with Trial(subject) as other, Trial(subject, values) as trial:
             other.memory[: len(subject.inputs)] = 0.25
-            return trial.play(before_block=lambda start: other.run(100, [] if start else TUNE[:1]))
+            return trial.play(before_block=run_other)
 
     dssi = subject.plugin.dssi
     if dssi and dssi.run_multiple_synths and not dssi.run_synth:  # such instances may only be run together

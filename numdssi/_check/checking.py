@@ -6,16 +6,19 @@ import numbers
 import os
 import pickle
 import signal
-import subprocess
 import sys
-from collections.abc import Iterator, Mapping
+import tempfile
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from .._errors import Error
 from .._host import finding
+from .._host.controls import suggestion
+from . import supervisor
+from .catalogue import CHECKS
 from .results import FAILED, WARNING, Finding
-from .supervisor import Job
 
 DEFAULT_TIMEOUT = 10.0
 # The working directory is taken off the path, as an author's files may hide the standard library's.
@@ -28,31 +31,61 @@ _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "GLIBC_TUNABLES": "glibc.malloc.tca
 
 
 def outcomes(
-    plugin: Any, label: str | None = None, configure: Mapping[str, Any] | None = None, timeout: float = DEFAULT_TIMEOUT
+    plugin: Any,
+    label: str | None = None,
+    configure: Mapping[str, Any] | None = None,
+    timeout: float = DEFAULT_TIMEOUT,
+    only: Sequence[str] = (),
 ) -> Iterator[Finding]:
     """What each check comes to, as it ends."""
     if not isinstance(timeout, numbers.Real) or not timeout > 0:
         raise Error(f"the timeout is {timeout!r}", remedy="Give a number of seconds above zero.")
+    names = [each.name for each in CHECKS]
+    for name in set(only).difference(names):
+        raise Error(f"there is no check {name!r}", remedy=suggestion(name, names, "checks"))
     target = finding.find(plugin, label)
     code = finding.build(target) if target.specs else Path(os.path.abspath(target.path or ""))
-    job = Job(code, target.label, dict(configure or {}), float(timeout))
-    command = [sys.executable, "-c", _START, str(Path(__file__).parents[2])]
-    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen(command, env=os.environ | _ENVIRONMENT, start_new_session=True, **pipes) as process:
-        assert process.stdin and process.stdout
+    job = supervisor.Job(code, target.label, dict(configure or {}), float(timeout), tuple(only))
+    reading, writing = os.pipe()
+    with open(reading, "rb") as results:
         try:
-            with process.stdin:
-                pickle.dump(job, process.stdin)
-            for item in map(json.loads, process.stdout):
+            process = _fork(job, writing) if target.is_tied_to_process else _spawn(job, writing)
+        finally:
+            os.close(writing)
+        try:
+            for item in map(json.loads, results):
+                if not item:
+                    return
                 if "cause" in item:
                     raise Error(**item)
                 yield Finding(**item)
-            status = os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT)
-            if status and status.si_status:
-                raise Error("the process that runs the checks ended early")
+            raise Error("the process that runs the checks ended early")
         finally:
             with contextlib.suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)  # with any worker, and whatever a plugin started
+                os.killpg(process, signal.SIGKILL)  # with any worker, and whatever a plugin started
+            os.waitpid(process, 0)
+
+
+def _spawn(job: supervisor.Job, results: int) -> int:
+    command = [sys.executable, "-c", _START, str(Path(__file__).parents[2])]
+    with tempfile.TemporaryFile() as file:
+        pickle.dump(job, file)
+        file.seek(0)
+        actions = [(os.POSIX_SPAWN_DUP2, file.fileno(), 0), (os.POSIX_SPAWN_DUP2, results, 1)]
+        return os.posix_spawn(sys.executable, command, os.environ | _ENVIRONMENT, file_actions=actions, setpgroup=0)
+
+
+def _fork(job: supervisor.Job, results: int) -> int:
+    """For code that calls back into this process, and so can run only in a copy of it."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # of this process's threads, which the copy never needs
+        if process := os.fork():
+            os.setpgid(process, process)
+            return process
+        try:
+            supervisor.supervise(job, results)
+        finally:
+            os._exit(0)
 
 
 def check(

@@ -1,6 +1,5 @@
 """Checks of a plugin's descriptor, controls, sample rates, programs and `configure`."""
 
-import contextlib
 import functools
 import math
 import threading
@@ -12,12 +11,15 @@ import numpy as np
 from .. import abi
 from .._errors import Error
 from .._host.controls import ProgramName, describe_value, within
+from .._host.plugin import USUAL_RATE
 from .._spec import Port
 from .results import Blemish, Problem, Skip
 from .trial import FRAMES, TUNE, Subject, Trial, Values, try_each
 
 RATES = (8000, 11025, 22050, 44100, 88200, 96000, 192000)
 _RANDOM_CORNERS = 6
+_MOST_NAMED = 12
+_HIGHEST = "with every control at its highest"
 _MOST_PROGRAMS_PLAYED = 32
 _RACE_SECONDS = 0.1
 
@@ -55,67 +57,80 @@ def _ends(port: Port) -> list[float]:
     return [end for end in (port.low, port.high) if math.isfinite(end)]
 
 
-def _words(ports: list[Port], values: Values) -> str:
-    return "with " + " ".join(f"{port.attribute}={describe_value(port, values[port.index])}" for port in ports)
+def _words(subject: Subject, values: Values, sample_rate: int = USUAL_RATE) -> str:
+    """Settings as `numdssi render` would take them."""
+    ports = [port for port in subject.controls(sample_rate) if port.index in values]
+    listed = [f"{port.attribute}={describe_value(port, values[port.index])}" for port in ports]
+    return "with " + " ".join(listed[:_MOST_NAMED] + ["and more"] * (len(listed) > _MOST_NAMED))
+
+
+def _play(subject: Subject, values: Values, sample_rate: int = USUAL_RATE) -> None:
+    with Trial(subject, values, sample_rate) as trial:
+        trial.play(FRAMES // 2, blocks=(1024,))
+
+
+def _play_setting(subject: Subject, values: Values, name: str, sample_rate: int = USUAL_RATE) -> None:
+    """Play with many controls set. If that goes wrong, report only those that it takes."""
+
+    def is_bad(fewer: Values) -> bool:
+        try:
+            with subject.doing(name):
+                _play(subject, fewer, sample_rate)
+        except Problem:
+            return True
+        return False
+
+    if is_bad(values):
+        for port in list(values):
+            fewer = {other: value for other, value in values.items() if other != port}
+            values = fewer if is_bad(fewer) else values
+        with subject.doing(_words(subject, values, sample_rate)):
+            _play(subject, values, sample_rate)
 
 
 def extremes(subject: Subject) -> None:
-    def play(values: Values) -> None:
-        with Trial(subject, values) as trial:
-            trial.play(FRAMES // 2, blocks=(1024,))
-
-    def jump() -> None:
-        with Trial(subject) as trial:
-
-            def move(start: int) -> None:
-                corner = corners[start // 1024 % len(corners)]
-                trial.values[list(corner)] = list(corner.values())
-
-            trial.play(before_block=move, blocks=(512,))
-
     if not (ports := [port for port in subject.controls() if _ends(port)]):
         raise Skip
+    singles = [{port.index: end} for port in ports for end in _ends(port)]
+    try_each(subject, {_words(subject, values): functools.partial(_play, subject, values) for values in singles})
     random = np.random.default_rng(1)
     corners = [{port.index: _ends(port)[end] for port in ports} for end in (0, -1)]
     corners += [{port.index: float(random.choice(_ends(port))) for port in ports} for _ in range(_RANDOM_CORNERS)]
-    singles = {_words([port], {port.index: end}): {port.index: end} for port in ports for end in _ends(port)}
-    together = {"with every control at its lowest": corners[0], "with every control at its highest": corners[1]}
-    together["with every control at 60%"] = subject.at_share(0.6)
-    for number, corner in enumerate(corners[2:], 1):
-        together[_words(ports, corner) if len(ports) <= 8 else f"with the controls at random ends ({number})"] = corner
-    # Each stage runs only if the last was clean, so that the report names as few controls as it can.
-    for stage in (singles, together):
-        try_each(subject, {words: functools.partial(play, values) for words, values in stage.items()})
-    try_each(subject, {"when controls jump between their ends": jump})
+    _play_setting(subject, corners[0], "with every control at its lowest")
+    _play_setting(subject, corners[1], _HIGHEST)
+    _play_setting(subject, subject.at_share(0.6), "with every control at 60%")
+    for corner in corners[2:]:
+        _play_setting(subject, corner, _words(subject, corner))
+    with subject.doing("when controls jump between their ends"), Trial(subject) as trial:
+
+        def jump(start: int) -> None:
+            corner = corners[start // 1024 % len(corners)]
+            trial.values[list(corner)] = list(corner.values())
+
+        trial.play(before_block=jump, blocks=(512,))
 
 
 def sample_rates(subject: Subject) -> None:
-    def play(rate: int, share: float | None) -> None:
-        values = {} if share is None else subject.at_share(share, rate)
+    def play(rate: int) -> None:
         try:
-            trial = Trial(subject, values, rate)
+            _play(subject, {}, rate)
         except Error:
-            refused.add(rate)
-        else:
-            with trial:
-                trial.play(FRAMES // 2, blocks=(1024,))
+            refused.append(rate)
 
-    refused: set[int] = set()
-    try_each(subject, {f"at {rate} Hz": functools.partial(play, rate, None) for rate in RATES})
+    refused: list[int] = []
+    try_each(subject, {f"at {rate} Hz": functools.partial(play, rate) for rate in RATES})
     # A cutoff may pass half the lowest rate, and a delay may outgrow its line at the highest.
-    with contextlib.suppress(Skip):
-        try:
-            with subject.doing("with every control at its highest"):
-                play(48000, 1.0)
-        except Problem:
-            raise Skip from None  # `extremes` reports it
-        ends = (RATES[0], RATES[-1])
-        try_each(
-            subject,
-            {f"at {rate} Hz with every control at its highest": functools.partial(play, rate, 1.0) for rate in ends},
-        )
+    try:
+        with subject.doing(_HIGHEST):
+            _play(subject, subject.at_share(1.0))
+    except Problem:
+        pass  # which `extremes` reports
+    else:
+        for rate in sorted({RATES[0], RATES[-1]}.difference(refused)):
+            with subject.doing(f"at {rate} Hz"):
+                _play_setting(subject, subject.at_share(1.0, rate), _HIGHEST, rate)
     if refused:
-        raise Blemish(f"it refuses to start at {', '.join(map(str, sorted(refused)))} Hz")
+        raise Blemish(f"it refuses to start at {', '.join(map(str, refused))} Hz")
 
 
 def _programs_of(subject: Subject) -> tuple[ProgramName, ...]:

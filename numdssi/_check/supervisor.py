@@ -1,12 +1,13 @@
 """The process that runs the checks. It forks for each, so that a crash or a hang costs only that one.
 
-It reads a pickled `Job` from its input, and writes a line of JSON for each finding to its output.
+It reads a pickled `Job`, and writes a line of JSON for each finding, then an empty object.
 """
 
 import _ctypes
 import contextlib
 import ctypes
 import dataclasses
+import faulthandler
 import json
 import mmap
 import os
@@ -42,6 +43,8 @@ class Job:
     label: str | None
     configuration: Mapping[str, str]
     timeout: float
+    only: tuple[str, ...] = ()
+    """The names of the checks to run, if not all."""
 
 
 class _Watch:
@@ -187,7 +190,7 @@ def _keep_helper(subject: Subject, check: Check) -> None:
 
 
 def _findings(job: Job, index: int, label: str) -> Iterator[Finding]:
-    waiting = list(CHECKS)
+    waiting = [check for check in CHECKS if not job.only or check.name in job.only]
     while waiting:
         found = []
         try:
@@ -204,21 +207,25 @@ def _findings(job: Job, index: int, label: str) -> Iterator[Finding]:
             return
 
 
-def main() -> None:
-    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    job: Job = pickle.load(sys.stdin.buffer)
-
-    def report(item: dict[str, Any]) -> None:
-        print(json.dumps(item), flush=True)
-
+def _reports(job: Job) -> Iterator[dict[str, Any]]:
     if isinstance(job.code, Build):
         job.code.load()  # once, for all the workers
     try:
         listed = list(_forked(lambda watch: _labels(job, watch), job.timeout))
     except _Death as death:
-        return report(dataclasses.asdict(Finding(job.label or getattr(job.code, "name", ""), LOAD, FAILED, str(death))))
+        listed = [dataclasses.asdict(Finding(job.label or getattr(job.code, "name", ""), LOAD, FAILED, str(death)))]
     for item in listed:
-        if isinstance(item, dict):
-            return report(item)
-        for finding in _findings(job, *item):
-            report(dataclasses.asdict(finding))
+        yield from [item] if isinstance(item, dict) else map(dataclasses.asdict, _findings(job, *item))
+    yield {}
+
+
+def supervise(job: Job, results: int) -> None:
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    faulthandler.disable()
+    with contextlib.suppress(BrokenPipeError):
+        for report in _reports(job):
+            os.write(results, json.dumps(report).encode() + b"\n")
+
+
+def main() -> None:
+    supervise(pickle.load(sys.stdin.buffer), 1)

@@ -5,6 +5,7 @@ import ctypes
 import functools
 import itertools
 import math
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Protocol
 
@@ -23,6 +24,7 @@ USUAL_BLOCK, LONGEST_BLOCK, MARGIN = 256, 8192, 64
 FRAMES = 24000
 _BLOWN_UP = 1e10
 _TOLERANCE = 1e-3  # of the peak: -60 dB, well above what vector and scalar rounding differ by
+_INAUDIBLE = 1e-4
 _M_PERTURB = -6
 _UNPLACED_FAULT = "a fault in activate or deactivate, whose line `numdssi render` prints"
 _libc = ctypes.CDLL(None)
@@ -57,6 +59,18 @@ def fill_new_memory(byte: int) -> None:
         _libc.mallopt(_M_PERTURB, byte ^ 0xFF)
 
 
+@contextlib.contextmanager
+def own_random_numbers() -> Iterator[None]:
+    """Instances may share the C library's generator, which is no fault. Within this they draw on another."""
+    initstate = ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_uint, ctypes.c_void_p, ctypes.c_size_t)(("initstate", _libc))
+    state = (ctypes.c_int32 * 32)()
+    usual = initstate(1, state, ctypes.sizeof(state))
+    try:
+        yield
+    finally:
+        _libc.setstate(ctypes.c_void_p(usual))
+
+
 def encode(events: Sequence[Event], start: int = 0) -> ctypes.Array[abi.snd_seq_event_t]:
     encoded = (abi.snd_seq_event_t * len(events))()
     for each, (frame, kind, first, second) in zip(encoded, events, strict=True):
@@ -78,7 +92,7 @@ def signal(channels: int, frames: int) -> np.ndarray:
 def difference(expected: np.ndarray, actual: np.ndarray) -> str | None:
     """How two outputs differ, if that is enough to matter."""
     error, peak = np.abs(actual - expected), max(np.abs(expected).max(initial=0), np.abs(actual).max(initial=0))
-    is_wrong = (error > max(_TOLERANCE * peak, 1e-6)).any(axis=0)
+    is_wrong = (error > max(_TOLERANCE * peak, _INAUDIBLE)).any(axis=0)
     if not is_wrong.any():
         return None
     return f"by up to {error.max():.2g} (its peak is {peak:.2g}), from frame {is_wrong.argmax()}"
@@ -135,12 +149,21 @@ class Subject:
         if not is_repeatable:
             raise Skip("two fresh instances differ, so there is nothing to compare with")
 
+    def _rule_out_the_clock(self, values: Values, expected: np.ndarray, seconds: float) -> None:
+        """A plugin that prepares its sounds on a thread of its own differs when it is merely run more slowly."""
+        pause = 2 * seconds * USUAL_BLOCK / FRAMES
+        with Trial(self, values) as trial:
+            if difference(expected, trial.play(before_block=lambda start: time.sleep(pause))):
+                raise Skip("its output depends on how fast it is run, so there is nothing to compare with")
+
     def expect_same(self, what: str, render: Callable[[Values], np.ndarray]) -> None:
         """`render` must give the usual output. It runs even if that cannot be known, as it may crash."""
         try:
             for name, values, expected in self.references():
                 with self.doing(name), self.doing(what):
+                    started = time.monotonic()
                     if differs := difference(expected, render(values)):
+                        self._rule_out_the_clock(values, expected, time.monotonic() - started)
                         raise Problem(f"the output changes {differs}")
         except Skip:
             with self.doing(what):

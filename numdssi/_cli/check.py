@@ -13,6 +13,7 @@ JSON_VERSION = 1
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _options.add_plugin(parser)
     _options.add_configure(parser)
+    parser.add_argument("--only", action="append", default=[], metavar="CHECK", help="run this check; may be repeated")
     parser.add_argument("--strict", action="store_true", help="count warnings as failures")
     parser.add_argument("--timeout", type=float, default=10.0, metavar="S", help="when a call is a hang (default: 10)")
     parser.add_argument("--json", action="store_true", help="print JSON instead")
@@ -29,11 +30,9 @@ def run(arguments: argparse.Namespace) -> int:
     from .._check.checking import outcomes
     from .._check.results import FAILED, PASSED, SKIPPED, WARNING
 
-    found, out = [], sys.stdout
+    found, out, keys = [], sys.stdout, _options.pairs("--configure", arguments.configure)
     with contextlib.redirect_stdout(sys.stderr):  # a source file may print as it runs
-        for each in outcomes(
-            arguments.plugin, None, _options.pairs("--configure", arguments.configure), arguments.timeout
-        ):
+        for each in outcomes(arguments.plugin, None, keys, arguments.timeout, arguments.only):
             if each.status != SKIPPED or each.text:
                 found.append(each)
                 if not arguments.json and (each.status != PASSED or arguments.verbose):

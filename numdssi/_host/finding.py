@@ -101,11 +101,11 @@ def build(target: Target) -> Build:
     levels = levels_of()
 
     def make() -> Sequence[bytes]:
-        from ..compile import build_objects
+        from ..compile import _build_objects
 
-        return build_objects(target.specs, target.source, levels)
+        return _build_objects(target.specs, target.source, levels)
 
-    key = None if target.is_tied_to_process else _cache.build_key(target.specs, target.source, levels)
+    key = None if target.is_tied_to_process else _cache.build_key(target.specs, target.source, "dssi", levels)
     objects = _cache.cached(key, make)
     return Build(objects, _manifest.describe(target.specs, levels), target.path)
 

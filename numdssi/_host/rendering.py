@@ -22,6 +22,7 @@ from .plugin import USUAL_RATE, Plugin
 
 CHUNK = 1 << 15
 SILENCE = 10 ** (-90 / 20)
+_HIGHEST_NOISE = 10 ** (-70 / 20)  # a sound below this that has stopped fading is the plugin's own noise
 LONGEST_TAIL_SECONDS = 60.0
 # How long a silence must last to end the tail. An effect may be a delay, with its echo still to come.
 _EFFECT_PAUSE_SECONDS, _SYNTH_PAUSE_SECONDS = 10.0, 2.0
@@ -157,13 +158,16 @@ class Rendering:
     def _until_silent(self) -> Iterator[np.ndarray]:
         pause = _EFFECT_PAUSE_SECONDS if self._copies[0].inputs else _SYNTH_PAUSE_SECONDS
         quiet: list[np.ndarray] = []
+        last_peak = np.inf
         for block in self._unfed(int(LONGEST_TAIL_SECONDS * self.sample_rate) if self._position else 0):
             with np.errstate(all="ignore"):  # against the last sample, so that a steady offset counts as silence
-                loud = np.flatnonzero((np.abs(block - block[:, -1:]) > SILENCE).any(axis=0))
-            if len(loud):
+                levels = np.nan_to_num(np.abs(block - block[:, -1:])).max(axis=0, initial=0)
+            peak = levels.max()
+            if peak > _HIGHEST_NOISE or SILENCE < peak < 0.8 * last_peak:
+                end, last_peak = np.flatnonzero(levels > SILENCE)[-1] + 1, peak
                 yield from quiet
-                yield block[:, : loud[-1] + 1]
-                quiet, block = [], block[:, loud[-1] + 1 :]
+                yield block[:, :end]
+                quiet, block = [], block[:, end:]
             quiet.append(block)
             if sum(each.shape[1] for each in quiet) >= pause * self.sample_rate:
                 return
