@@ -20,8 +20,8 @@ _OPTIONS = (
     *("-shared", "--gc-sections", "--strip-all", "--eh-frame-hdr", "--hash-style=gnu", "-Bsymbolic", "--no-undefined"),
     *("-z", "now", "-z", "relro", "-z", "noexecstack", "-z", "text"),
 )
-# Before glibc 2.34 the functions for threads lay outside libc. Later it is never needed, so it is left out.
-_LIBRARIES = ("libc.so.6", "libm.so.6", "libpthread.so.0")
+# Before glibc 2.34, libc lacked threads and dlopen. A library that is not needed is left out.
+_LIBRARIES = ("libc.so.6", "libm.so.6", "libpthread.so.0", "libdl.so.2")
 
 
 def _architecture(level: Level | None) -> str:

@@ -75,7 +75,7 @@ class Segment:
         self._ticket = ticket
         self._identity = _identity(os.fstat(descriptor))
         self._bytes: Any = np.frombuffer(mmap.mmap(descriptor, HEADER_SIZE + ticket.size), np.uint8)
-        self.name: str = _HEADER.unpack_from(self._bytes)[5].rstrip(b"\0").decode(errors="replace")
+        self.name: str = _HEADER.unpack_from(self._bytes.data)[5].rstrip(b"\0").decode(errors="replace")
         """What the window calls it, for a plugin that takes several."""
 
     def view(self, dtype: Any = np.uint8, shape: int | tuple[int, ...] | None = None, offset: int = 0) -> np.ndarray:

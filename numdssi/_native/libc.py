@@ -1,18 +1,11 @@
 """The parts of the C library that native code shares. Layouts and constants are the same on x86-64 and aarch64."""
 
 from collections.abc import Callable
-from typing import Annotated
 
 from .declarations import extern
 from .types import Address, Ptr, Struct, Text, i32, u32
 
 STDERR = 2
-
-
-class Mutex(Struct):
-    """Zeroed, it is unlocked."""
-
-    opaque: Annotated[Ptr[int], 6]
 
 
 class Timespec(Struct):
@@ -40,13 +33,12 @@ snprintf = extern("snprintf", i32, Text, int, Text, ...)
 asprintf = extern("asprintf", i32, Ptr[Text], Text, ...)
 dprintf = extern("dprintf", i32, i32, Text, ...)
 
+close = extern("close", i32, i32)
+getpid = extern("getpid", i32)
 getenv = extern("getenv", Text, Text)
 errno_location = extern("__errno_location", Ptr[i32])
 clock_gettime = extern("clock_gettime", i32, i32, Timespec)
 usleep = extern("usleep", i32, u32)
 
-pthread_mutex_lock = extern("pthread_mutex_lock", i32, Mutex)
-pthread_mutex_trylock = extern("pthread_mutex_trylock", i32, Mutex)
-pthread_mutex_unlock = extern("pthread_mutex_unlock", i32, Mutex)
 pthread_create = extern("pthread_create", i32, Ptr[int], Address, Callable[[Address], Address], Address)
 pthread_join = extern("pthread_join", i32, int, Address)

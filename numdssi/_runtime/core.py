@@ -5,7 +5,7 @@ from typing import cast
 from .. import _layout
 from .._api.events import MAX_BLOCK
 from .._native import NULL, Address, Ptr, address, atomic_load, f32, libc, native, offsetof
-from . import buffers, controls, cpu, events, faults, memory, programs, settings, staging
+from . import buffers, controls, cpu, events, faults, locks, memory, programs, settings, staging
 from .records import INPUT, METER, OUTPUT, SMOOTH, Instance, Plugin, Port, PortInfo
 
 _LARGEST_FLOAT32 = 3.4028234663852886e38
@@ -94,14 +94,14 @@ def _start(instance: Instance) -> None:
 
 @native(inline=False)
 def deactivate(instance: Instance) -> None:
-    libc.pthread_mutex_lock(instance.lock)
+    locks.acquire(instance.lock)
     _settle(instance)
     if instance.active and instance.plugin.deactivate is not NULL:
         faults.record(instance, instance.plugin.deactivate(instance.state))
     if instance.active and instance.queue:
         events.release_all(instance.queue)
     instance.active = False
-    libc.pthread_mutex_unlock(instance.lock)
+    locks.release(instance.lock)
     faults.report(instance)
 
 
@@ -109,9 +109,9 @@ def deactivate(instance: Instance) -> None:
 def activate(instance: Instance) -> None:
     """The plugin sees its controls as of the last block, or of a `controls.read_controls` since."""
     deactivate(instance)
-    libc.pthread_mutex_lock(instance.lock)
+    locks.acquire(instance.lock)
     _start(instance)
-    libc.pthread_mutex_unlock(instance.lock)
+    locks.release(instance.lock)
     faults.report(instance)
 
 
@@ -123,8 +123,7 @@ def destroy(instance: Instance) -> None:
     _settle(instance)
     if instance.plugin.cleanup is not NULL:
         faults.record(instance, instance.plugin.cleanup(instance.state))
-    while instance.settings:
-        settings.forget(instance, instance.settings)
+    settings.forget_all(instance.settings)
     programs.replace_programs(instance, instance.plugin.programs)
     libc.free(instance.project_directory)
     _free(instance)
@@ -155,14 +154,14 @@ def connect(instance: Instance, index: int, pointer: Address) -> None:
 @native(inline=False)
 def _start_unasked(instance: Instance, first: int, frames: int) -> bool:
     """Activate for a host that never does. While a control method holds the lock, give silence instead."""
-    if libc.pthread_mutex_trylock(instance.lock):
+    if not locks.try_acquire(instance.lock):
         buffers.silence_host(instance, first, frames)
         if instance.queue:
             events.postpone(instance.queue)
         return False
     controls.read_controls(instance)
     _start(instance)
-    libc.pthread_mutex_unlock(instance.lock)
+    locks.release(instance.lock)
     return True
 
 

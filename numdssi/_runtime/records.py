@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Annotated
 
-from .._native import Address, Inline, Ptr, Struct, Text, f32, i32, libc, u8, u32
+from .._native import Address, Inline, Ptr, Struct, Text, f32, i32, u8, u32
+from .locks import Lock
 
 # What the run time does with a port.
 INPUT, OUTPUT, CONTINUOUS, WHOLE, SWITCH, SMOOTH, METER = range(7)
@@ -171,6 +172,10 @@ class Setting(Struct):
     is_fatal: bool  # replaying it ended a helper
 
 
+class Settings(Struct):
+    oldest: Setting
+
+
 class Instance(Struct):
     plugin: Plugin
     state: Address
@@ -198,8 +203,8 @@ class Instance(Struct):
     fault_codes: Annotated[Ptr[u32], FAULT_SLOTS]
     fault_counts: Annotated[Ptr[int], FAULT_SLOTS]
 
-    lock: Inline[libc.Mutex]  # held by calls that are not audio calls; it guards all below
+    lock: Inline[Lock]  # held by calls that are not audio calls; it guards all below
     batches: Batch  # those not yet freed, oldest first
-    settings: Setting  # oldest first
+    settings: Inline[Settings]
     project_directory: Text
     session: Address  # the Python side's own

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from .._native import NULL, Address, Text, address, libc, native, new, sizeof
-from . import faults
+from . import faults, locks
 from .memory import release, retain
-from .records import Controllers, Instance, Owner, Setting
+from .records import Controllers, Instance, Owner, Setting, Settings
 
 
 @native
@@ -13,34 +13,34 @@ def configure(instance: Instance, key: Text, value: Text) -> Text:
     faults.report(instance)
     if not instance.plugin.python:
         return libc.strdup("this plugin has no configure method")
-    libc.pthread_mutex_lock(instance.lock)
+    locks.acquire(instance.lock)
     try:
         return instance.plugin.python.configure(instance, key, value)
     finally:
-        libc.pthread_mutex_unlock(instance.lock)
+        locks.release(instance.lock)
 
 
 @native
 def set_project_directory(instance: Instance, path: Text) -> None:
     faults.report(instance)
-    libc.pthread_mutex_lock(instance.lock)
+    locks.acquire(instance.lock)
     libc.free(instance.project_directory)
     instance.project_directory = libc.strdup(path)
     if instance.plugin.python:
         instance.plugin.python.relocate(instance)
-    libc.pthread_mutex_unlock(instance.lock)
+    locks.release(instance.lock)
 
 
 @native
 def each_setting(instance: Instance, visit: Callable[[Address, Text, Text], None], context: Address) -> None:
     """Visit the keys worth saving, in the order in which they last succeeded. `visit` must not call `configure`."""
-    libc.pthread_mutex_lock(instance.lock)
-    setting = instance.settings
+    locks.acquire(instance.lock)
+    setting = instance.settings.oldest
     while setting:
         if not setting.segment:
             visit(context, setting.key, setting.value)
         setting = setting.next
-    libc.pthread_mutex_unlock(instance.lock)
+    locks.release(instance.lock)
 
 
 @native
@@ -49,22 +49,22 @@ def controllers_of(instance: Instance, port: int, found: Controllers) -> None:
     if 0 <= port < instance.plugin.port_count:
         libc.memcpy(found, instance.plugin.ports[port].controllers, sizeof(Controllers))
         if instance.plugin.python:
-            libc.pthread_mutex_lock(instance.lock)
+            locks.acquire(instance.lock)
             instance.plugin.python.controllers(instance, port, found)
-            libc.pthread_mutex_unlock(instance.lock)
+            locks.release(instance.lock)
 
 
 @native
-def find(instance: Instance, key: Text) -> Setting:
-    setting = instance.settings
+def find(settings: Settings, key: Text) -> Setting:
+    setting = settings.oldest
     while setting and libc.strcmp(setting.key, key):
         setting = setting.next
     return setting
 
 
 @native(inline=False)
-def forget(instance: Instance, setting: Setting) -> None:
-    link = address(instance.settings)
+def forget(settings: Settings, setting: Setting) -> None:
+    link = address(settings.oldest)
     while link[0] and link[0] != setting:
         link = address(link[0].next)
     if setting:
@@ -76,16 +76,22 @@ def forget(instance: Instance, setting: Setting) -> None:
 
 
 @native
-def remember(instance: Instance, key: Text, value: Text, segment: Owner) -> None:
+def forget_all(settings: Settings) -> None:
+    while settings.oldest:
+        forget(settings, settings.oldest)
+
+
+@native(inline=False)
+def remember(settings: Settings, key: Text, value: Text, segment: Owner) -> None:
     setting = new(Setting)
     if not setting:
         return
     setting.key, setting.value, setting.segment = libc.strdup(key), libc.strdup(value), segment
     retain(segment)
-    forget(instance, find(instance, key))
-    link = address(instance.settings)
+    forget(settings, find(settings, key))
+    link = address(settings.oldest)
     while link[0]:
         link = address(link[0].next)
     link[0] = setting
     if setting.key == NULL or setting.value == NULL:
-        forget(instance, setting)
+        forget(settings, setting)

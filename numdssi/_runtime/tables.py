@@ -54,8 +54,16 @@ def describe(
         "fault_causes": table(Text, faults.causes),
         "fault_cause_count": len(faults.causes),
     }
-    sides = [None] * len(kernels)
+    sides = _python_sides([each.spec for each in kernels], source)
     return [_plugin(each, levels, python=side, **texts) for each, side in zip(kernels, sides, strict=True)]
+
+
+def _python_sides(specs: Sequence[_spec.PluginSpec], source: Source | None) -> Sequence[records.PythonSide | None]:
+    if not any(spec.needs_python for spec in specs):
+        return [None] * len(specs)
+    from .helper import sessions  # most builds need not import it
+
+    return sessions.sides_of(specs, source)
 
 
 def _plugin(kernels: Kernels, levels: Sequence[_target.Level], **more: Any) -> records.Plugin:
