@@ -39,7 +39,7 @@ class _NoDigest(Exception):
 def fingerprint(plugins: Sequence[PluginSpec], source: Source | None) -> str | None:
     walk = _Walk()
     try:
-        walk.add(tuple(plugins))
+        walk.add_specs(plugins)
         if source:  # a library carries these files
             for module in (source.module, *(source.neighbours[name] for name in sorted(source.neighbours))):
                 walk.add_file(vars(module))
@@ -60,6 +60,12 @@ class _Walk:
         self._names = {*AUDIO_METHODS, *INSTANTIATION_METHODS, *_VOICE_METHODS}
         self._seen: dict[int, tuple[int, Any]] = {}  # holds each object, so that its id is not used again
         self._namespaces: list[tuple[Mapping[str, Any], set[str], bool]] = []
+
+    def add_specs(self, plugins: Sequence[PluginSpec]) -> None:
+        """They list the control methods by name, which must not lead the walk into those."""
+        names = set(self._names)
+        self.add(tuple(plugins))
+        self._names = names
 
     def finish(self) -> str:
         is_growing = True
@@ -87,7 +93,7 @@ class _Walk:
             text = b""
             with contextlib.suppress(OSError, TypeError):
                 text = Path(namespace.get("__file__")).read_bytes()  # type: ignore[arg-type]
-            if b"numba.extending" in text:
+            if b"numba.extending." in text:
                 raise _NoDigest
             self._note(namespace.get("__file__"), hashlib.sha256(text).hexdigest())
 

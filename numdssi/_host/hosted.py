@@ -146,7 +146,9 @@ class Hosted:
 
     def configure(self, key: Any, value: Any) -> None:
         self._programs = None
-        self.configuration[key] = apply_configuration(self.handle, key, value)
+        text = apply_configuration(self.handle, key, value)
+        self.configuration.pop(key, None)  # kept in the order in which they would have to be replayed
+        self.configuration[key] = text
 
     @property
     def programs(self) -> tuple[ProgramName, ...]:

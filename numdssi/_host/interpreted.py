@@ -17,6 +17,7 @@ from .. import _spec, abi
 from .._api import events, plain
 from .._api.programs import Controller, Program, resolve
 from .._api.state import STRUCT
+from .._control.server import _explain
 from .._errors import Error
 from .._spec import PluginSpec, Port, PortKind, ProgramSpec
 from . import engine
@@ -58,18 +59,19 @@ class _Glide:
 
     def __init__(self, port: Port, sample_rate: int) -> None:
         self._port, self._duration = port, int(port.seconds * sample_rate + 0.5)
+        self.target = np.float32(port.default)
         self.restart()
 
     def restart(self) -> None:
-        self._target: np.float32 | None = None
+        self._has_started = False
         self._step, self._remaining = np.float32(0), 0
 
     def next(self, target: np.float32, frames: int) -> np.ndarray:
-        if self._target is not None and target != self._target:
-            now = float(self._target) + float(self._step) * self._remaining
+        if self._has_started and target != self.target:
+            now = float(self.target) + float(self._step) * self._remaining
             self._step = np.float32((now - float(target)) / self._duration if self._duration > 1 else 0)
             self._remaining = self._duration
-        self._target = target
+        self.target, self._has_started = target, True
         left = np.maximum(self._remaining - 1 - np.arange(frames), 0).astype(np.float32)
         self._remaining = max(self._remaining - frames, 0)
         return np.clip(target + self._step * left, np.float32(self._port.low), np.float32(self._port.high))
@@ -92,13 +94,14 @@ class InterpretedHandle:
         self._programs = self._spec.programs
         self._self = plain.blank(self._spec.state, sample_rate)
         self._fields = vars(self._self)
-        self._fields["project_directory"] = None
+        self._fields["project_directory"] = ""
         for port in self._ports:
             self._fields[port.attribute] = _NOTHING if port.kind in _ARRAYS else _safe_value(port, np.float32("nan"))
         with np.errstate(all="ignore"):
             plain.initialise(self._self)
         if "setup" in self._spec.methods:
-            self._self.setup()
+            with self._controlling():
+                self._self.setup()
         self._list_programs()
         kinds: dict[str, Any] = dict(engine.Unit._fields_)  # type: ignore[arg-type]
         self._callbacks = {
@@ -205,21 +208,28 @@ class InterpretedHandle:
         return _read_only(np.array(rows, events.EVENT).view(np.recarray))
 
     @contextlib.contextmanager
-    def _staging(self) -> Iterator[None]:
-        """Undo a control method's assignments to declared state if it raises."""
-        saved = []
-        for struct in (self._self, *plain.nested_structs(self._self)):
-            values = vars(struct)
-            leaves = (
-                name for name, state in values[STRUCT].fields.items() if isinstance(state, _spec.Scalar | _spec.Array)
-            )
-            saved.append((values, {name: values[name] for name in leaves}))
+    def _controlling(self) -> Iterator[None]:
+        """Around a control method, whose changes to declared state are undone if it raises."""
+        saved = [
+            (vars(struct), name, state, vars(struct)[name], np.copy(vars(struct)[name]))
+            for struct in (self._self, *plain.nested_structs(self._self))
+            for name, state in vars(struct)[STRUCT].fields.items()
+            if isinstance(state, _spec.Scalar | _spec.Array)
+        ]
+        self._fields.update({self._ports[port].attribute: glide.target for port, glide in self._glides.items()})
         try:
             yield
+            for values, name, state, _, _ in saved:
+                if (ndim := np.ndim(values[name])) != (declared := getattr(state, "ndim", 0)):
+                    raise ValueError(f"{name} is declared with {declared} dimension(s), but the value has {ndim}")
         except BaseException:
-            for values, before in saved:
-                values.update(before)
+            for values, name, state, before, contents in saved:
+                values[name] = before
+                if isinstance(state, _spec.Array):
+                    before[...] = contents
             raise
+        finally:
+            self._fields.update({self._ports[port].attribute: _NOTHING for port in self._glides})
 
     @property
     def can_configure(self) -> bool:
@@ -233,14 +243,14 @@ class InterpretedHandle:
         if "configure" not in self._spec.methods:
             return "this plugin has no configure method"
         try:
-            with self._staging():
+            with self._controlling():
                 answer = self._self.configure(key, value)
                 if not isinstance(answer, str | None):
-                    raise TypeError(f"configure returned {type(answer).__name__}, not None or a string")
+                    raise Error(f"configure must return None or an error string, not {type(answer).__name__}")
         except bdb.BdbQuit:
             raise
         except Exception as error:
-            return f"{type(error).__name__}: {error}"
+            return _explain(error)
         self._list_programs()
         return answer
 

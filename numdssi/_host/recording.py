@@ -41,10 +41,10 @@ class Levels:
         self._found[what] = count + int(np.count_nonzero(marks)), float(first)
 
     def warnings(self) -> list[str]:
-        fate = "were clipped" if self._is_clipped else "will clip when played (the file keeps them)"
-        texts = {"bad": "were NaN or infinite, and are written as silence", "loud": f"are over full scale and {fate}"}
+        fate = "clipped" if self._is_clipped else "will clip when played (the file keeps the true values)"
+        texts = {"bad": "NaN or infinite, and written as silence", "loud": f"over full scale, and {fate}"}
         found = [
-            f"{count} samples {texts[what]}; the first is at {first:.3f} s"
+            f"{count} {'sample is' if count == 1 else 'samples are'} {texts[what]}; the first is at {first:.3f} s"
             for what, (count, first) in self._found.items()
         ]
         return found or ["the output is silent"] * bool(self.frames and not self.peak)

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import __version__, _manifest
+from .. import __version__, _manifest, _segment
 from .._errors import Error
 from .._host import engine, messages
 from .._host.controls import ProgramName, to_number
-from .._host.hosted import Hosted, Settings
+from .._host.hosted import Hosted, Settings, apply_configuration
 from .._host.midi_files import data_bytes_of
 from .._host.plugin import Plugin
 from .._host.rendering import Wiring
@@ -175,8 +175,11 @@ class Live:
     def configure(self, key: str, value: str) -> str | None:
         """Returns the plugin's complaint, if it has one."""
         try:
-            for hosted in self._rack.copies:
-                hosted.configure(key, value)
+            if key.partition(" ")[0] in (_segment.ATTACH_KEY, _segment.DETACH_KEY):  # for one instance, and only once
+                apply_configuration(self._hosted.handle, key, value)
+            else:
+                for hosted in self._rack.copies:
+                    hosted.configure(key, value)
         except Error as error:
             return error.cause
         return None

@@ -11,7 +11,7 @@ from .._host.audio_files import open_audio, read_whole
 from .records import MAX_CHANNELS
 
 MOST_SAMPLES = 1 << 26
-_REST_SECONDS = 0.5
+_SHORTEST_SECONDS, _REST_SECONDS = 0.05, 0.5
 
 
 def load_clip(path: str, sample_rate: int) -> np.ndarray:
@@ -41,5 +41,5 @@ def resampled(samples: np.ndarray, old_rate: int, new_rate: int) -> np.ndarray:
 def load_score(midi: Any, sample_rate: int) -> tuple[np.ndarray, int]:
     """Messages that leave no key down, and the loop's length. Listed notes get a rest before they repeat."""
     played, frames = notes.schedule(midi, sample_rate)
-    rest = notes.frame_at(_REST_SECONDS, sample_rate)
-    return notes.with_releases(played, frames), max(frames, rest) if isinstance(midi, str) else frames + rest
+    has_length = isinstance(midi, str) and frames >= _SHORTEST_SECONDS * sample_rate
+    return notes.with_releases(played, frames), frames + (0 if has_length else round(_REST_SECONDS * sample_rate))

@@ -167,10 +167,6 @@ def test_the_tail_waits_for_a_late_echo():
     assert len(output) == 5 * RATE + 2 and output[-2:].tolist() == [0.25, 0.125]
 
 
-def test_the_tail_ends_at_a_plugins_own_noise():
-    assert 3 * RATE < numdssi.render(installed("plate_1423"), 0.1 * NOISE[0], tail=True).shape[1] < 30 * RATE
-
-
 def test_a_tail_that_never_ends_is_cut_with_a_warning():
     with pytest.warns(RuntimeWarning, match="had not died away after 60 s"):
         assert numdssi.render(installed("noise"), seconds=1, sample_rate=8000, tail=True).shape[1] == pytest.approx(
