@@ -21,7 +21,6 @@ class Launch(Struct):
     bundle: Address
     bundle_size: int
     connect: Callable[[], i32]
-    builder_pid: int
 
 
 class Helper(Struct):
@@ -151,9 +150,9 @@ def start(launch: Launch) -> Text:
     message: Text = NULL
     helper.pid, helper.lifeline, helper.host_pid = 0, -1, libc.getpid()
     if launch.connect is not NULL:
-        helper.socket = launch.connect() if helper.host_pid == launch.builder_pid else -1
+        helper.socket = launch.connect()
         if helper.socket < 0:
-            return libc.strdup("the control methods of a class with no file run only in the process that defined it")
+            return libc.strdup("cannot start a thread for control methods")
     else:
         interpreter = libc.getenv(INTERPRETER_VARIABLE)
         if not interpreter or not interpreter[0]:

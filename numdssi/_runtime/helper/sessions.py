@@ -1,6 +1,5 @@
 """Each instance's object in the helper: making it, restoring it after a crash, and calling it."""
 
-import os
 import sys
 from collections.abc import Sequence
 from typing import Any, cast
@@ -45,7 +44,7 @@ _roll: _Roll = variable(_Roll)
 def sides_of(specs: Sequence[PluginSpec], source: Source | None) -> list[PythonSide | None]:
     """For each plugin of a library, its way to control methods, if it has any."""
     if source is None:
-        how = constant(Launch, connect=launch.connector(specs), builder_pid=os.getpid())
+        how = constant(Launch, connect=launch.connector(specs))  # good only in this process and its forks
     else:
         packed = bundle.pack(specs, source)
         contents = {"bundle": table(u8, packed), "bundle_size": len(packed)}
