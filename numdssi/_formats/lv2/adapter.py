@@ -1,0 +1,175 @@
+"""LV2's descriptor, and the calls that every host makes."""
+
+from typing import Any, cast
+
+from ..._native import NULL, Address, Ptr, Text, address, constant, libc, native, new, offsetof, sizeof, table, u8, u32
+from ..._runtime import core, faults
+from ..._spec import PluginSpec
+from ..shared import blocks, shells
+from ..shared.identity import uri_of
+from ..shared.records import Product, is_input, scaled
+from . import abi, names, paths, saving
+from .records import URIS, Descriptor, File, FileInfo, Link, Unit, Urids, feature, padded
+
+_STATE = constant(abi.LV2_State_Interface, save=saving.save, restore=saving.restore)
+_WORKER = constant(abi.LV2_Worker_Interface, work=paths.work, work_response=paths.work_response)
+
+
+def descriptor_of(spec: PluginSpec, product: Product) -> Descriptor:
+    files = [{"key": file.key, "uri": names.file_uri(spec, file)} for file in names.files_of(spec)]
+    lv2 = constant(
+        abi.LV2_Descriptor,
+        URI=uri_of(spec),
+        instantiate=_instantiate,
+        connect_port=_connect_port,
+        activate=_activate,
+        run=_run_with_events if names.has_events(spec) else _run,
+        deactivate=_deactivate,
+        cleanup=_cleanup,
+        extension_data=_extensions(names.has_state(spec), bool(files)),
+    )
+    return constant(
+        Descriptor,
+        lv2=lv2,
+        product=product,
+        needs_map=names.has_state(spec),
+        takes_midi=spec.takes_midi,
+        files=table(FileInfo, files),
+        file_count=len(files),
+    )
+
+
+def _extensions(has_state: bool, has_files: bool) -> Any:
+    @native
+    def extension_data(uri: Text) -> Address:
+        if has_state and libc.strcmp(uri, abi.STATE + "interface") == 0:
+            return _STATE
+        if has_files and libc.strcmp(uri, abi.WORKER + "interface") == 0:
+            return _WORKER
+        return NULL
+
+    return extension_data
+
+
+@native
+def _free(unit: Unit) -> None:
+    libc.free(unit.links)
+    libc.free(unit.files)
+    libc.free(unit)
+
+
+@native
+def _map_uris(unit: Unit, mapper: abi.LV2_URID_Map) -> None:
+    for name, uri in URIS.items():
+        cast(Ptr[u32], cast(Address, unit.urids) + offsetof(Urids, name))[0] = mapper.map(mapper.handle, uri)
+    for index in range(unit.descriptor.file_count):
+        unit.files[index].urid = mapper.map(mapper.handle, unit.descriptor.files[index].uri)
+
+
+@native
+def _instantiate(descriptor: Descriptor, sample_rate: float, bundle: Text, features: abi.Features) -> Unit:
+    plugin, mapper = descriptor.product.plugin, feature(features, abi.URID + "map")
+    if descriptor.needs_map and not mapper:
+        faults.complain(plugin.label, "it needs a host with LV2's urid:map feature")
+        return NULL
+    unit = new(Unit)
+    if not unit:
+        return NULL
+    unit.descriptor, unit.worker = descriptor, feature(features, abi.WORKER + "schedule")
+    unit.links, unit.files = new(Link, plugin.port_count), new(File, descriptor.file_count + 1)
+    if not (unit.links and unit.files and shells.start(unit.shell, descriptor.product, int(sample_rate + 0.5))):
+        _free(unit)
+        return NULL
+    if mapper:
+        _map_uris(unit, mapper)
+    for index in range(plugin.port_count - 1, -1, -1):
+        link = unit.links[index]
+        link.control = unit.shell.controls[index]
+        if is_input(link.control.port):
+            link.seen = link.default = link.control.port.default
+            link.host, link.next, unit.inputs = address(link.default), unit.inputs, link
+    return unit
+
+
+@native
+def _cleanup(unit: Unit) -> None:
+    shells.end(unit.shell)
+    _free(unit)
+
+
+@native
+def _connect_port(unit: Unit, index: u32, pointer: Address) -> None:
+    if index < unit.shell.port_count:
+        link = unit.links[index]
+        link.host = pointer
+        if is_input(link.control.port):
+            link.host, pointer = pointer if pointer else address(link.default), address(link.control.value)
+        core.connect(unit.shell.instance, index, pointer)
+    elif index == unit.shell.port_count:
+        unit.events = pointer
+    elif index == unit.shell.port_count + 1:
+        unit.notices = pointer
+
+
+@native(inline=True)
+def _follow_ports(unit: Unit) -> None:
+    link = unit.inputs
+    while link:
+        if link.host[0] != link.seen:
+            link.seen = link.host[0]
+            if not link.skips:
+                link.control.value = scaled(link.control, link.seen)
+            link.skips = False
+        link = link.next
+
+
+@native
+def _activate(unit: Unit) -> None:
+    link = unit.inputs
+    while link and not unit.has_been_active:  # after that, the host may have freed what it connected
+        if not link.skips:
+            link.seen = link.host[0]
+            link.control.value = scaled(link.control, link.seen)
+        link = link.next
+    unit.has_been_active = True
+    shells.set_active(unit.shell, True)
+
+
+@native
+def _deactivate(unit: Unit) -> None:
+    shells.set_active(unit.shell, False)
+
+
+@native
+def _run(unit: Unit, frames: u32) -> None:
+    _follow_ports(unit)
+    core.process(unit.shell.instance, 0, frames)
+
+
+@native
+def _take_event(unit: Unit, event: abi.LV2_Atom_Event) -> None:
+    atom, data = event.body, cast(Ptr[u8], event) + sizeof(abi.LV2_Atom_Event)
+    if atom.type == unit.urids.midi:
+        if unit.descriptor.takes_midi and atom.size >= 2 and 0x80 <= data[0] < 0xF0:
+            is_short = 0xC0 <= data[0] < 0xE0
+            if is_short or atom.size >= 3:
+                blocks.take_midi(unit.shell, event.time, data[0], data[1] & 127, 0 if is_short else data[2] & 127)
+    elif atom.type in (unit.urids.object, unit.urids.blank):
+        paths.take_message(unit, cast(abi.LV2_Atom_Object, atom))
+
+
+@native
+def _run_with_events(unit: Unit, frames: u32) -> None:
+    _follow_ports(unit)
+    blocks.begin(unit.shell, unit.shell.instance, frames)  # LV2 never restores during `run`
+    events, start = unit.events, sizeof(abi.LV2_Atom_Sequence)
+    end = sizeof(abi.LV2_Atom) + events.atom.size if events and events.atom.type == unit.urids.sequence else 0
+    while end - start >= sizeof(abi.LV2_Atom_Event):
+        event: abi.LV2_Atom_Event = cast(Address, events) + start
+        start += sizeof(abi.LV2_Atom_Event)
+        if event.body.size <= end - start:
+            _take_event(unit, event)
+        start += padded(event.body.size)
+    blocks.finish(unit.shell)
+    if unit.notices:
+        paths.write_notices(unit)

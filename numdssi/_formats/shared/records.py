@@ -1,0 +1,139 @@
+"""The structs that the two adapters share, and the scale of a control."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+from ... import _manifest
+from ..._kernels import Faults, Kernels
+from ..._native import Inline, Ptr, Struct, Text, constant, extern, f32, native, table, translate, u8, u32
+from ..._runtime import tables
+from ..._runtime.locks import Lock
+from ..._runtime.records import METER, OUTPUT, SWITCH, WHOLE, Controllers, Instance, Plugin, PortInfo, Settings
+from ..._source import Source
+from ..._spec import PluginSpec
+from ..._target import Level
+from . import identity
+
+NO_PROGRAM = -1
+"""A program is `bank << 32 | number`."""
+ID_SIZE = 16
+HELD_MESSAGES = 1024
+NAN = math.nan
+
+_pow = extern("pow", float, float, float)
+_log = extern("log", float, float)
+
+
+class Detail(Struct):
+    """What the core does not know of a port."""
+
+    attribute: Text
+    is_log: bool
+
+
+class Product(Struct):
+    plugin: Plugin
+    class_id: Annotated[Ptr[u8], ID_SIZE]
+    details: Ptr[Detail]
+
+
+class Control(Struct):
+    """One for each port. The core is connected to the `value` of controls and meters."""
+
+    value: f32
+    port: PortInfo
+    is_log: bool
+    scale: float  # the sample rate for a control that is declared in fractions of it, else 1
+    controllers: Inline[Controllers]
+
+
+class Channel(Struct):
+    bank: int
+    parameter: int
+    entry: int
+    is_nrpn: bool
+
+
+class Block(Struct):
+    """The host's audio call that is under way."""
+
+    instance: Instance
+    frames: int
+    done: int
+    has_moved: bool  # MIDI or a program has set a control
+    held_frame: int
+    held_count: int
+    held: Annotated[Ptr[u32], HELD_MESSAGES]
+
+
+class Shell(Struct):
+    """A plugin as its host knows it. The core's instance inside can be exchanged for another."""
+
+    product: Product
+    instance: Instance
+    users: int  # threads that are using `instance` without the lock
+    controls: Ptr[Control]
+    port_count: int
+    sample_rate: int
+    program: int
+    is_active: bool
+    block: Inline[Block]
+    channels: Annotated[Ptr[Channel], 16]
+    lock: Inline[Lock]  # held by calls that configure or exchange the instance
+    failed: Inline[Settings]  # saved keys that could not be restored, which the next save must not lose
+
+
+def products_of(
+    kernels: Sequence[Kernels], faults: Faults, levels: Sequence[Level], source: Source | None
+) -> list[Product]:
+    specs = [each.spec for each in kernels]
+    identity.require_distinct(specs)
+    return [
+        constant(
+            Product,
+            plugin=plugin,
+            class_id=identity.class_id_of(spec),
+            details=table(Detail, [{"attribute": port.attribute, "is_log": port.log} for port in spec.ports]),
+        )
+        for spec, plugin in zip(specs, tables.describe(kernels, faults, levels, source), strict=True)
+    ]
+
+
+def library_text(entry_points: Sequence[Any], specs: Sequence[PluginSpec], levels: Sequence[Level]) -> str:
+    note = memoryview(_manifest.note(_manifest.describe(specs, levels))).cast("I")
+    manifest = table(u32, note, section=_manifest.SECTION)
+    return translate(*entry_points, manifest, architecture=tables.architecture_of(levels))
+
+
+@native
+def is_input(port: PortInfo) -> bool:
+    """Whether a port is a control that the host sets."""
+    return OUTPUT < port.role < METER
+
+
+@native
+def is_stepped(port: PortInfo) -> bool:
+    return port.role in (WHOLE, SWITCH)
+
+
+@native
+def scaled(control: Control, declared: float) -> f32:
+    """The plugin's value for one in the units of the declaration. The default stays exact through a float32."""
+    return (control.port.default if f32(declared) == f32(control.port.default) else declared) * control.scale
+
+
+@native(inline=False)
+def value_at(control: Control, share: float) -> float:
+    """The value at a share of a control's travel, from 0 to 1, before any rounding to a step."""
+    low, high = control.port.low, control.port.high
+    return control.scale * (low * _pow(high / low, share) if control.is_log else low + share * (high - low))
+
+
+@native(inline=False)
+def share_of(control: Control, value: float) -> float:
+    low, high = control.port.low, control.port.high
+    value = value / control.scale
+    if not low < value < high:
+        return 1.0 if value >= high else 0.0
+    return _log(value / low) / _log(high / low) if control.is_log else (value - low) / (high - low)

@@ -1,0 +1,67 @@
+"""VST3: a bundle that holds a library, which is written against the C interfaces with no SDK."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from ..._kernels import Faults, Kernels
+from ..._native import Address, native
+from ..._runtime import tables
+from ..._source import Source
+from ..._spec import PluginSpec
+from ..._target import Level
+from ..shared import bundles
+from ..shared.records import library_text, products_of
+from . import factory
+
+SUFFIX = ".vst3"
+EXPORTS = ("GetPluginFactory", "ModuleEntry", "ModuleExit")
+
+_CONTENTS = bundles.Contents("Contents/*-linux/*.so")
+
+
+@native(export="ModuleEntry")
+def _module_entry(library: Address) -> bool:
+    return True
+
+
+@native(export="ModuleExit")
+def _module_exit() -> bool:
+    return True
+
+
+def emit(kernels: Sequence[Kernels], faults: Faults, levels: Sequence[Level], source: Source | None) -> str:
+    """LLVM IR for all of a library but its kernels, which it declares."""
+    specs = [each.spec for each in kernels]
+    made = factory.factory_of(specs, products_of(kernels, faults, levels, source))
+
+    @native(export="GetPluginFactory")
+    def entry_point() -> Address:
+        return made
+
+    return library_text([entry_point, _module_entry, _module_exit], specs, levels)
+
+
+def notes(spec: PluginSpec) -> list[str]:
+    """What the author should know of how this format shows their plugin."""
+    remarks = [
+        f"{port.where}: note: VST3 hosts send no MIDI to a plugin without run_synth, so none will move {port.attribute}"
+        for port in spec.ports
+        if not spec.takes_midi and (port.cc is not None or port.nrpn is not None)
+    ]
+    if "configure" in spec.methods:
+        remarks.append(f"{spec.where}: note: VST3 hosts can set configure keys only by loading a preset or a project")
+    return remarks
+
+
+def package(link: Callable[[Path], object], plugins: Sequence[PluginSpec], levels: Sequence[Level], path: Path) -> None:
+    """Write the bundle at `path`. `link` makes the library at the path that it is given."""
+    path = Path(path)
+    with bundles.replacing_bundle(path, _CONTENTS) as draft:
+        folder = draft / "Contents" / f"{tables.architecture_of(levels)}-linux"
+        folder.mkdir(parents=True)
+        link(folder / f"{path.stem}.so")  # hosts look for the bundle's own name
+
+
+def install(path: Path) -> list[str]:
+    """Copy a bundle to where the user's hosts look. Returns what to tell them."""
+    return [f"installed {bundles.install_bundle(Path(path), Path.home() / '.vst3', _CONTENTS)}"]

@@ -1,0 +1,275 @@
+"""IEditController, IMidiMapping and IUnitInfo: what a host needs to draw the controls and list the programs."""
+
+from ..._native import NULL, Address, Ptr, Text, address, i16, i32, libc, native, sizeof, stack, u8, u16, u32
+from ..._runtime import programs
+from ..._runtime.records import METER, Instance
+from ..shared import shells
+from ..shared.records import is_input, scaled, share_of
+from . import abi, latency, parameters, strings, unknown
+from .parameters import CONTROLLERS, MIDI_COUNT, MIDI_IDS, NO_PROGRAM_NAME, PROGRAM_ID, find_knob, is_midi, is_program
+from .records import UNKNOWN_LATENCY, Component, Face, Knob
+
+
+@native
+def _enter(component: Component) -> Instance:
+    """The instance, whose programs last until `_leave`."""
+    instance = shells.enter(component.shell)
+    parameters.hold_programs(instance)
+    return instance
+
+
+@native
+def _leave(component: Component, instance: Instance) -> None:
+    parameters.release_programs(instance)
+    shells.leave(component.shell)
+
+
+@native(inline=False)
+def _steps_of(component: Component, id: int) -> int:
+    """For a parameter that is not a knob: the last of the whole numbers that are its plain values."""
+    if not is_program(component.kind, id):
+        return 0x3FFF if id & 255 == abi.PITCH_BEND else 127
+    instance = _enter(component)
+    steps = parameters.program_steps(instance)
+    _leave(component, instance)
+    return steps
+
+
+@native(inline=False)
+def _name_program(component: Component, index: int, name: Ptr[u16]) -> None:
+    instance = _enter(component)
+    program = programs.program_at(instance, index)
+    strings.widen(program.name if program else NO_PROGRAM_NAME, name)
+    _leave(component, instance)
+
+
+@native
+def _exists(component: Component, id: int) -> bool:
+    return bool(find_knob(component, id)) or is_program(component.kind, id) or is_midi(component.kind, id)
+
+
+@native
+def _parameter_count(face: Face) -> i32:
+    component: Component = face.owner
+    return component.kind.parameter_count + component.kind.has_programs + component.kind.takes_midi * MIDI_COUNT
+
+
+@native
+def _parameter_info(face: Face, index: i32, info: abi.ParameterInfo) -> i32:
+    component: Component = face.owner
+    if not info or not 0 <= index < _parameter_count(face):
+        return abi.INVALID_ARGUMENT
+    libc.memset(info, 0, sizeof(abi.ParameterInfo))
+    midi = index - component.kind.parameter_count - component.kind.has_programs
+    title: Text = stack(u8, abi.STRING_SIZE)
+    if index < component.kind.parameter_count:
+        parameter, control = component.knobs[index].parameter, component.knobs[index].control
+        info.id, info.flags, info.stepCount, title = parameter.id, parameter.flags, parameter.steps, parameter.title
+        info.defaultNormalizedValue = share_of(control, scaled(control, control.port.default))
+        strings.widen(parameter.unit, info.units)
+    elif midi < 0:
+        info.id, info.flags, title = PROGRAM_ID, abi.IS_PROGRAM_CHANGE | abi.IS_LIST, "Program"
+        info.stepCount, info.defaultNormalizedValue = _steps_of(component, PROGRAM_ID), 1.0
+    else:
+        info.id, info.flags = MIDI_IDS | midi // CONTROLLERS << 8 | midi % CONTROLLERS, abi.IS_HIDDEN
+        info.defaultNormalizedValue = parameters.resting_share(info.id)
+        # Hosts that ignore the flag, such as pedalboard, hide parameters by this name.
+        libc.snprintf(title, abi.STRING_SIZE, "MIDI CC %ld|%ld", midi // CONTROLLERS, midi % CONTROLLERS)
+    strings.widen(title, info.title)
+    strings.widen(title, info.shortTitle)
+    return abi.OK
+
+
+@native(inline=False)
+def _to_plain(face: Face, id: u32, share: float) -> float:
+    knob = find_knob(face.owner, id)
+    if knob:
+        return parameters.plain_value(knob, share, knob.shown)
+    return parameters.step_at(share, _steps_of(face.owner, id))
+
+
+@native(inline=False)
+def _to_share(face: Face, id: u32, value: float) -> float:
+    knob = find_knob(face.owner, id)
+    return share_of(knob.control, value) if knob else parameters.bounded(value / _steps_of(face.owner, id))
+
+
+@native
+def _to_text(face: Face, id: u32, share: float, text: Ptr[u16]) -> i32:
+    component: Component = face.owner
+    if not text or not _exists(component, id):
+        return abi.INVALID_ARGUMENT
+    knob, value = find_knob(component, id), _to_plain(face, id, share)
+    if is_program(component.kind, id):
+        _name_program(component, int(value), text)
+    elif knob and knob.parameter.step_names:
+        strings.widen(knob.parameter.step_names[int(value)], text)
+    else:
+        strings.write_number(value, not knob or knob.parameter.steps > 0, text)
+    return abi.OK
+
+
+@native
+def _from_text(face: Face, id: u32, text: Ptr[u16], share: Ptr[float]) -> i32:
+    component: Component = face.owner
+    if not text or not share or not _exists(component, id):
+        return abi.INVALID_ARGUMENT
+    knob, value, name = find_knob(component, id), -1.0, stack(u16, abi.STRING_SIZE)
+    has_names = knob.parameter.step_names is not NULL if knob else is_program(component.kind, id)
+    steps = knob.parameter.steps if knob else _steps_of(component, id)
+    for step in range(steps + 1 if has_names else 0):
+        _to_text(face, id, step / steps, name)
+        if strings.are_equal(text, name):
+            share[0] = step / steps
+            return abi.OK
+    if not strings.read_number(text, address(value)):
+        return abi.FALSE
+    share[0] = _to_share(face, id, value)
+    if steps:
+        share[0] = int(share[0] * steps + 0.5) / steps
+    return abi.OK
+
+
+@native
+def _get(face: Face, id: u32) -> float:
+    component: Component = face.owner
+    knob = find_knob(component, id)
+    if knob:
+        return share_of(knob.control, knob.shown)
+    if not is_program(component.kind, id):
+        return parameters.resting_share(id) if is_midi(component.kind, id) else 0.0
+    instance = _enter(component)
+    share = parameters.program_share(instance, component.shown_program)
+    _leave(component, instance)
+    return share
+
+
+@native
+def _show_program(component: Component, share: float) -> bool:
+    """Say whether it is another."""
+    instance = _enter(component)
+    program = parameters.program_at(instance, share)
+    is_new = parameters.number_of(program) != component.shown_program
+    for index in range(component.kind.parameter_count if is_new else 0):
+        knob: Knob = component.knobs[index]
+        if not program and is_input(knob.control.port):
+            knob.shown = scaled(knob.control, knob.control.port.default)
+        for each in range(program.value_count if program else 0):
+            if program.values[each].port == knob.parameter.port:
+                knob.shown = program.values[each].value
+    component.shown_program = parameters.number_of(program)
+    _leave(component, instance)
+    return is_new
+
+
+@native
+def _set(face: Face, id: u32, share: float) -> i32:
+    component: Component = face.owner
+    knob = find_knob(component, id)
+    if knob:
+        shown, knob.shown = knob.shown, parameters.plain_value(knob, share, knob.shown)
+        if knob.control.port.role == METER:
+            # The host passes on what `process` reported, which is the only way from there to its main thread.
+            if knob.parameter.port == component.kind.latency_port:
+                latency.announce(component)
+        elif knob.shown != shown and not component.shell.is_active:
+            component.latency = UNKNOWN_LATENCY
+    elif is_program(component.kind, id) and _show_program(component, share) and component.handler:
+        component.handler.methods.restartComponent(component.handler, abi.PARAM_VALUES_CHANGED)
+    return abi.OK if _exists(component, id) else abi.INVALID_ARGUMENT
+
+
+@native
+def _set_handler(face: Face, handler: abi.IComponentHandler) -> i32:
+    unknown.set_handler(face.owner, handler)
+    return abi.OK
+
+
+@native
+def _midi_assignment(face: Face, bus: i32, channel: i16, controller: i16, id: Ptr[u32]) -> i32:
+    if not id or bus or not 0 <= channel < 16 or not 0 <= controller < CONTROLLERS:
+        return abi.FALSE
+    id[0] = MIDI_IDS | channel << 8 | controller
+    return abi.OK
+
+
+@native
+def _one(face: Face) -> i32:
+    return 1
+
+
+@native
+def _unit_info(face: Face, index: i32, info: abi.UnitInfo) -> i32:
+    if index or not info:
+        return abi.INVALID_ARGUMENT
+    info.id, info.parentUnitId, info.programListId = abi.ROOT_UNIT, abi.NO_PARENT_UNIT, PROGRAM_ID
+    strings.widen("Root", info.name)
+    return abi.OK
+
+
+@native
+def _program_list_info(face: Face, index: i32, info: abi.ProgramListInfo) -> i32:
+    if index or not info:
+        return abi.INVALID_ARGUMENT
+    info.id, info.programCount = PROGRAM_ID, _steps_of(face.owner, PROGRAM_ID) + 1
+    strings.widen("Programs", info.name)
+    return abi.OK
+
+
+@native
+def _program_name(face: Face, list_id: i32, index: i32, name: Ptr[u16]) -> i32:
+    if list_id != PROGRAM_ID or not name or not 0 <= index <= _steps_of(face.owner, PROGRAM_ID):
+        return abi.INVALID_ARGUMENT
+    _name_program(face.owner, index, name)
+    return abi.OK
+
+
+@native
+def _unit_by_bus(face: Face, media: i32, direction: i32, bus: i32, channel: i32, unit: Ptr[i32]) -> i32:
+    if not unit:
+        return abi.INVALID_ARGUMENT
+    unit[0] = abi.ROOT_UNIT
+    return abi.OK
+
+
+@native(inline=False)
+def announce_programs(handler: abi.IComponentHandler) -> None:
+    found = stack(Address)
+    if handler.methods.queryInterface(handler, abi.IID["IUnitHandler"], found) == abi.OK and found[0]:
+        units: abi.IUnitHandler = found[0]
+        units.methods.notifyProgramListChange(units, PROGRAM_ID, abi.ALL_PROGRAMS)
+        units.methods.release(units)
+
+
+EDIT_CONTROLLER = unknown.methods(
+    initialize=unknown.accept,
+    terminate=unknown.terminate,
+    setComponentState=unknown.accept,  # the component is this same object, and has had it
+    setState=unknown.accept,
+    getState=unknown.accept,
+    getParameterCount=_parameter_count,
+    getParameterInfo=_parameter_info,
+    getParamStringByValue=_to_text,
+    getParamValueByString=_from_text,
+    normalizedParamToPlain=_to_plain,
+    plainParamToNormalized=_to_share,
+    getParamNormalized=_get,
+    setParamNormalized=_set,
+    setComponentHandler=_set_handler,
+    createView=unknown.zero,
+)
+MIDI_MAPPING = unknown.methods(getMidiControllerAssignment=_midi_assignment)
+UNIT_INFO = unknown.methods(
+    getUnitCount=_one,
+    getUnitInfo=_unit_info,
+    getProgramListCount=_one,
+    getProgramListInfo=_program_list_info,
+    getProgramName=_program_name,
+    getProgramInfo=unknown.decline,
+    hasProgramPitchNames=unknown.decline,
+    getProgramPitchName=unknown.decline,
+    getSelectedUnit=unknown.zero,
+    selectUnit=unknown.accept,
+    getUnitByBus=_unit_by_bus,
+    setUnitProgramData=unknown.not_implemented,
+)

@@ -1,0 +1,165 @@
+"""IAudioProcessor."""
+
+from ..._native import NULL, Address, Ptr, i32, libc, native, u32, u64
+from ..._runtime import core
+from ..._runtime.records import Instance
+from ..shared import blocks, shells
+from ..shared.records import is_input, scaled
+from . import abi, changes, latency, unknown
+from .component import audio_bus
+from .records import UNKNOWN_LATENCY, Bus, Component, Face
+
+
+@native
+def _channels_in(arrangement: int) -> int:
+    count = 0
+    while arrangement:
+        count, arrangement = count + 1, arrangement & arrangement - 1
+    return count
+
+
+@native
+def _set_arrangements(face: Face, inputs: Ptr[u64], input_count: i32, outputs: Ptr[u64], output_count: i32) -> i32:
+    """Any speakers will do, if each bus keeps its number of channels. On a refusal the host asks what they are."""
+    component: Component = face.owner
+    counts = component.kind.bus_counts
+    if input_count < 0 or output_count < 0 or (input_count and not inputs) or (output_count and not outputs):
+        return abi.INVALID_ARGUMENT
+    if input_count != counts[abi.INPUT] or output_count != counts[abi.OUTPUT]:
+        return abi.FALSE
+    for is_checked in (False, True):
+        for index in range(input_count + output_count):
+            bus, wanted = component.buses[index], inputs[index] if index < input_count else outputs[index - input_count]
+            # Hosts give no speakers to an extra bus that they do not use.
+            if _channels_in(wanted) != bus.layout.channels and (wanted or bus.layout.is_main):
+                return abi.FALSE
+            if is_checked and wanted:
+                bus.arrangement = wanted
+    return abi.OK
+
+
+@native
+def _get_arrangement(face: Face, direction: i32, index: i32, arrangement: Ptr[u64]) -> i32:
+    bus = audio_bus(face, direction, index)
+    if not bus or not arrangement:
+        return abi.INVALID_ARGUMENT
+    arrangement[0] = bus.arrangement
+    return abi.OK
+
+
+@native
+def _can_process(face: Face, sample_size: i32) -> i32:
+    return abi.OK if sample_size == abi.SAMPLE_32 else abi.FALSE
+
+
+@native
+def _latency(face: Face) -> u32:
+    component: Component = face.owner
+    component.told_latency = latency.current(component)
+    return component.told_latency
+
+
+@native
+def _tail(face: Face) -> u32:
+    return abi.INFINITE_TAIL  # it is unknown, and any less lets a host stop an echo
+
+
+@native
+def _setup(face: Face, setup: abi.ProcessSetup) -> i32:
+    component: Component = face.owner
+    if not setup or setup.symbolicSampleSize != abi.SAMPLE_32:
+        return abi.FALSE
+    shell, sample_rate, before = component.shell, int(setup.sampleRate + 0.5), component.shell.sample_rate
+    component.has_wrong_rate = sample_rate != before and not shells.change_rate(shell, sample_rate)
+    if shell.sample_rate != before:
+        component.latency = UNKNOWN_LATENCY
+        for index in range(component.kind.parameter_count):
+            knob = component.knobs[index]
+            if knob.control.port.per_sample_rate:
+                knob.shown, knob.told = scaled(knob.control, float(knob.shown) / before), knob.control.value
+    return abi.FALSE if component.has_wrong_rate else abi.OK
+
+
+@native(inline=True)
+def _connect(
+    instance: Instance, buses: Ptr[Bus], count: int, given: Ptr[abi.AudioBusBuffers], given_count: int
+) -> None:
+    for index in range(count):
+        bus, buffers = buses[index], given[index]
+        has_buffers = index < given_count and given and bus.is_active and buffers.channelBuffers32
+        for channel in range(bus.layout.channels):
+            samples: Address = (
+                buffers.channelBuffers32[channel] if has_buffers and channel < buffers.numChannels else NULL
+            )
+            core.connect(instance, bus.layout.ports[channel], samples)
+
+
+@native(inline=False)
+def _silence(data: abi.ProcessData) -> None:
+    for index in range(data.numOutputs if data.outputs and data.numSamples > 0 else 0):
+        buffers = data.outputs[index]
+        for channel in range(buffers.numChannels if buffers.channelBuffers32 else 0):
+            if buffers.channelBuffers32[channel]:
+                libc.memset(buffers.channelBuffers32[channel], 0, 4 * data.numSamples)
+
+
+@native(inline=False)
+def _report_moves(component: Component, output: abi.IParameterChanges) -> None:
+    component.shell.block.has_moved = False
+    for index in range(component.kind.parameter_count):
+        knob = component.knobs[index]
+        if is_input(knob.control.port) and knob.control.value != knob.told:
+            changes.report(component, output, knob)
+
+
+@native
+def _process(face: Face, data: abi.ProcessData) -> i32:
+    """With no frames, a host is only passing on parameters, which it may do while the plugin is not active."""
+    component: Component = face.owner
+    shell, kind = component.shell, component.kind
+    if not data or (data.numSamples > 0 and data.symbolicSampleSize != abi.SAMPLE_32):
+        return abi.INVALID_ARGUMENT
+    if component.has_wrong_rate:
+        _silence(data)
+        return abi.FALSE
+    instance, frames = shells.enter(shell), max(data.numSamples, 0)
+    if frames:
+        inputs = kind.bus_counts[abi.INPUT]
+        _connect(instance, component.buses, inputs, data.inputs, data.numInputs)
+        _connect(instance, component.buses + inputs, kind.bus_counts[abi.OUTPUT], data.outputs, data.numOutputs)
+        for index in range(data.numOutputs if data.outputs else 0):
+            data.outputs[index].silenceFlags = 0
+    runs, points, events = frames > 0 or shell.is_active, data.inputParameterChanges, data.inputEvents
+    queue_count = points.methods.getParameterCount(points) if points else 0
+    event_count = events.methods.getEventCount(events) if kind.takes_midi and events else 0
+    blocks.begin(shell, instance, frames)
+    if queue_count > 0 or event_count > 0:
+        changes.take(component, data, queue_count, event_count)
+    if runs:
+        blocks.finish(shell)
+    else:
+        shell.block.held_count = 0
+    shells.leave(shell)
+    if shell.block.has_moved:
+        _report_moves(component, data.outputParameterChanges)
+    knob = component.meters
+    while knob and frames:
+        if knob.parameter.port == kind.latency_port:
+            component.latency = latency.in_frames(knob.control.value)
+        if knob.control.value != knob.told:
+            changes.report(component, data.outputParameterChanges, knob)
+        knob = knob.next_meter
+    return abi.OK
+
+
+PROCESSOR = unknown.methods(
+    setBusArrangements=_set_arrangements,
+    getBusArrangement=_get_arrangement,
+    canProcessSampleSize=_can_process,
+    getLatencySamples=_latency,
+    setupProcessing=_setup,
+    setProcessing=unknown.accept,
+    process=_process,
+    getTailSamples=_tail,
+)
+CONTEXT_REQUIREMENTS = unknown.methods(getProcessContextRequirements=unknown.zero)
