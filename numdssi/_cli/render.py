@@ -6,7 +6,6 @@ no notes plays a short phrase.
 
 import argparse
 import contextlib
-import dataclasses
 import os
 import re
 from pathlib import Path
@@ -57,6 +56,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _render(arguments: argparse.Namespace) -> int:
+    import dataclasses
+
     from .._host import audio_files, finding, recording, rendering
 
     settings = _options.settings_of(arguments)

@@ -1,4 +1,4 @@
-"""Audio files of any kind, block by block. Blocks are float32 `(channels, frames)`."""
+"""Audio files of any kind, block by block. Blocks are float32 `(channels, frames)`, interleaved in memory or not."""
 
 import contextlib
 import os
@@ -100,7 +100,7 @@ class _SoundFileReader:
             there, claimed = self._done / self.sample_rate, self.frames / self.sample_rate
             self.remarks.append(f"{self._name} is cut short: {there:.3f} s of {claimed:.3f} s are there")
             self.frames = self._done
-        return np.ascontiguousarray(block.T)
+        return block.T
 
     def close(self) -> None:
         self._file.close()

@@ -30,7 +30,8 @@ class Channel(Structure):
 class Unit(Structure):
     """An instance. Its audio ports are connected to `buffers`, a block for each input and then for each output.
 
-    The engine copies between those and `ends`, so a plugin can harm neither the caller's samples nor its own.
+    The engine copies between those and `ends`, where samples lie a step apart. So the caller's channels may be
+    interleaved, and a plugin can do them no harm.
     """
 
     _fields_ = [
@@ -43,6 +44,8 @@ class Unit(Structure):
         ("outputs", c_int64),
         ("buffers", POINTER(c_float)),
         ("ends", POINTER(POINTER(c_float))),
+        ("input_step", c_int64),
+        ("output_step", c_int64),
         ("values", POINTER(c_float)),
         ("routes", POINTER(Route)),
         ("route_count", c_int64),

@@ -1,7 +1,7 @@
 """A DSSI host's audio duties, in native code, for offline and live use alike."""
 
 from .. import abi
-from .._native import Ptr, address, libc, native, sizeof
+from .._native import Ptr, address, f32, libc, native, sizeof
 from . import messages as midi
 from .engine import BLOCK, FIRST_NRPN, Channel, Unit
 from .messages import Message
@@ -98,9 +98,21 @@ def take(unit: Unit, message: Message, frame: int) -> None:
 
 
 @native
+def copy(target: Ptr[f32], target_step: int, source: Ptr[f32], source_step: int, frames: int) -> None:
+    if target_step == 1 and source_step == 1:
+        libc.memcpy(target, source, 4 * frames)
+    elif target_step == 1 and source_step == 2:  # a known step makes vector code
+        for i in range(frames):
+            target[i] = source[2 * i]
+    else:
+        for i in range(frames):
+            target[i * target_step] = source[i * source_step]
+
+
+@native
 def run_block(unit: Unit, start: int, frames: int) -> None:
     for row in range(unit.inputs):
-        libc.memcpy(unit.buffers + row * BLOCK, unit.ends[row] + start, 4 * frames)
+        copy(unit.buffers + row * BLOCK, 1, unit.ends[row] + start * unit.input_step, unit.input_step, frames)
     if unit.run_synth:
         unit.run_synth(unit.handle, frames, unit.events, unit.event_count)
     elif unit.run_multiple_synths:
@@ -108,7 +120,7 @@ def run_block(unit: Unit, start: int, frames: int) -> None:
     else:
         unit.run(unit.handle, frames)
     for row in range(unit.inputs, unit.inputs + unit.outputs):
-        libc.memcpy(unit.ends[row] + start, unit.buffers + row * BLOCK, 4 * frames)
+        copy(unit.ends[row] + start * unit.output_step, unit.output_step, unit.buffers + row * BLOCK, 1, frames)
 
 
 @native(export="process")

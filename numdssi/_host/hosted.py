@@ -180,9 +180,11 @@ class Hosted:
 
     def route(self, sources: np.ndarray, targets: np.ndarray) -> None:
         """Say where the engine reads and writes: rows that the caller keeps alive. One source feeds all inputs."""
+        source, target = sources.ctypes.data, targets.ctypes.data
         stride = sources.strides[0] * (len(sources) > 1)
-        reads = [sources.ctypes.data + row * stride for row in range(self.inputs)]
-        self._ends[:] = reads + [targets.ctypes.data + row * targets.strides[0] for row in range(self.outputs)]
+        reads = [source + row * stride for row in range(self.inputs)]
+        self._ends[:] = reads + [target + row * targets.strides[0] for row in range(self.outputs)]
+        self.unit.input_step, self.unit.output_step = sources.strides[1] // 4, targets.strides[1] // 4
 
     def process(self, sources: np.ndarray, targets: np.ndarray, messages: np.ndarray) -> None:
         """Messages are in order, and within the block."""

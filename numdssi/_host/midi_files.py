@@ -6,7 +6,6 @@ and mistimes SMPTE ones. Skipping what a plugin never sees avoids all that, and 
 
 import os
 from collections.abc import Iterator
-from fractions import Fraction
 
 from .._errors import Error
 
@@ -128,9 +127,8 @@ def _in_seconds(events: list[tuple[int, int, int, int]], division: int, name: st
     # Time is a whole number of units, so that the same music gives the same frames at any resolution.
     is_smpte = division >= 0x8000
     if is_smpte:
-        frames = 256 - (division >> 8)
-        rate = (Fraction(30000, 1001) if frames == 29 else Fraction(frames)) * (division & 0xFF)
-        units_per_tick, units_per_second = rate.denominator, rate.numerator
+        frames, ticks = 256 - (division >> 8), division & 0xFF
+        units_per_tick, units_per_second = (1001, 30000 * ticks) if frames == 29 else (1, frames * ticks)
     else:
         units_per_tick, units_per_second = 500_000, division * 1_000_000
     if not units_per_second:

@@ -20,7 +20,7 @@ from .hosted import Hosted, Settings, check_rate
 from .instance import Instance
 from .plugin import USUAL_RATE, Plugin
 
-CHUNK = 1 << 15
+CHUNK = 1 << 16
 SILENCE = 10 ** (-90 / 20)
 _HIGHEST_NOISE = 10 ** (-70 / 20)  # a sound below this that has stopped fading is the plugin's own noise
 LONGEST_TAIL_SECONDS = 60.0
@@ -161,7 +161,7 @@ class Rendering:
         last_peak = np.inf
         for block in self._unfed(int(LONGEST_TAIL_SECONDS * self.sample_rate) if self._position else 0):
             with np.errstate(all="ignore"):  # against the last sample, so that a steady offset counts as silence
-                levels = np.nan_to_num(np.abs(block - block[:, -1:])).max(axis=0, initial=0)
+                levels = np.fmax.reduce(np.abs(np.ascontiguousarray(block) - block[:, -1:]), axis=0, initial=0)
             peak = levels.max()
             if peak > _HIGHEST_NOISE or SILENCE < peak < 0.8 * last_peak:
                 end, last_peak = np.flatnonzero(levels > SILENCE)[-1] + 1, peak
@@ -182,7 +182,7 @@ class Rendering:
         if self._curves or len(self._midi):
             played = messages.moved(self._midi[slice(*np.searchsorted(self._midi_frames, (start, end)))], -start)
             due = messages.merge(*(curve.between(start, end) for curve in self._curves), played)
-        targets = np.empty((self.channels, end - start), np.float32)
+        targets = np.empty((end - start, self.channels), np.float32).T  # interleaved, as a file wants them
         for hosted, rows, into in zip(
             self._copies, self._wiring.shares(sources), self._wiring.shares(targets), strict=True
         ):
@@ -247,7 +247,9 @@ def render(
         rendering = stack.enter_context(
             contextlib.closing(Rendering(found, rate, settings, reader, midi, seconds, tail))
         )
-        result = np.concatenate([np.zeros((rendering.channels, 0), np.float32), *rendering], axis=1)
+        blocks = [np.zeros((rendering.channels, 0), np.float32), *rendering]
+    result = np.empty((rendering.channels, sum(block.shape[1] for block in blocks)), np.float32)
+    np.concatenate(blocks, axis=1, out=result)
     for text in rendering.warnings:
         warnings.warn(text, RuntimeWarning, stacklevel=2)
     return result

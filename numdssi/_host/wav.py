@@ -13,6 +13,7 @@ _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _TYPES = {(_PCM, 1): "u1", (_PCM, 2): "<i2", (_PCM, 3): "<i4", (_PCM, 4): "<i4", (_FLOAT, 4): "<f4", (_FLOAT, 8): "<f8"}
 _LARGEST_SIZE = 0xFFFFFFFF
 _FIRST_PLACEHOLDER = 0x7FFF0000  # sox, arecord and ffmpeg each write some size from here up when they stream
+_SPARE = 16  # bytes in front of a block, which keep it aligned
 _COMMON_CHUNKS = (b"fmt ", b"data", b"fact", b"LIST")
 
 
@@ -107,19 +108,21 @@ class WavReader:
         """The next float32 `(channels, frames)`; fewer at the end."""
         size = self._width * self.channels
         frames = frames if self._left is None else min(frames, self._left)
-        data = np.empty(1 + frames * size, np.uint8)  # a spare byte in front lets 24 bits be read as 32
-        frames = self._file.readinto(data[1:].data) // size
+        data = np.empty(_SPARE + frames * size, np.uint8)
+        frames = self._file.readinto(data[_SPARE:].data) // size
         if self._left is not None:
             self._left -= frames
-        is_packed = self._width == 3
-        samples = np.ndarray((self.channels, frames), self._type, data, int(not is_packed), (self._width, size))
+        if self._width == 3:  # each is read as four bytes, with the one before it
+            samples = np.ndarray(frames * self.channels, self._type, data, _SPARE - 1, (3,)) & -256
+        else:
+            samples = np.ndarray(frames * self.channels, self._type, data, _SPARE)
         with np.errstate(over="ignore"):
-            block = (samples & -256 if is_packed else samples).astype(np.float32, order="C")
+            block = samples.astype(np.float32, copy=False)
         if self._type.kind == "u":
             block -= 128.0
         if self._type.kind != "f":
             block *= 2.0 ** (1 - 8 * self._type.itemsize)
-        return block
+        return block.reshape(frames, self.channels).T
 
     def close(self) -> None:
         self._file.close()
@@ -135,12 +138,7 @@ def quantise(block: np.ndarray, bits: int) -> np.ndarray:
 
 
 def interleave(block: np.ndarray, dtype: str) -> np.ndarray:
-    if len(block) == 1:
-        return np.ascontiguousarray(block.T, dtype)
-    frames = np.empty(block.shape[::-1], dtype)
-    for channel, samples in enumerate(block):  # much faster than one transposing copy
-        frames[:, channel] = samples
-    return frames
+    return np.ascontiguousarray(block.T, dtype)
 
 
 class WavWriter:
@@ -177,7 +175,9 @@ class WavWriter:
     def write(self, block: np.ndarray) -> None:
         samples = quantise(block, self._bits) if self._bits else interleave(block, "<f4")
         if self._bits == 24:
-            samples = interleave(samples.view(np.uint8).reshape(-1, 4).T[:3], "u1")
+            wide, samples = samples.view(np.uint8).reshape(-1, 4), np.empty((samples.size, 3), np.uint8)
+            for byte in range(3):  # much faster than copying rows of three
+                samples[:, byte] = wide[:, byte]
         self._file.write(samples.data)
         self._frames += block.shape[1]
 

@@ -24,7 +24,8 @@ def load_clip(path: str, sample_rate: int) -> np.ndarray:
         raise Error(f"{path} is too long to loop", remedy=f"Cut it to {most // reader.sample_rate} s.")
     if not samples.shape[1]:
         raise Error(f"{path} holds no sound to loop")
-    return resampled(np.nan_to_num(samples, posinf=0.0, neginf=0.0), reader.sample_rate, sample_rate)
+    samples = np.nan_to_num(np.ascontiguousarray(samples), posinf=0.0, neginf=0.0)
+    return resampled(samples, reader.sample_rate, sample_rate)
 
 
 def resampled(samples: np.ndarray, old_rate: int, new_rate: int) -> np.ndarray:
