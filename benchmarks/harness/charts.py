@@ -35,7 +35,7 @@ def bars(path: Path, title: str, speeds: Mapping[str, Mapping[str, float]]) -> N
             where = place + 0.14 * (order - (len(row) - 1) / 2)
             bar = axes.bar(where, speed, 0.13, color=_COLOURS.get(name, _GREY), label=name)
             if order == 0:
-                axes.bar_label(bar, fmt="%.1f", fontsize=9)
+                axes.bar_label(bar, fmt="%.2g", fontsize=9)
     axes.axhline(1, color="black", linewidth=0.6)
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter("{x:g}")

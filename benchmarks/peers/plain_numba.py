@@ -206,18 +206,21 @@ def _synth(tick, capacity):
     def run_synth(ports, state, n, listed, count):
         y, voices, events = carray(ports[0], n), carray(state, capacity), carray(listed, count)
         shape = 1.0 / (ports[1][0] * RATE), 1.0 / (ports[2][0] * RATE), ports[3][0], 1.0 / (ports[4][0] * RATE)
-        due = 0
-        for i in range(n):
-            while due < count and events[due].frame <= i:
+        y[:] = 0.0
+        start = due = 0
+        while start < n:
+            while due < count and events[due].frame <= start:
                 handle(voices, events[due])
                 due += 1
-            total = 0.0
+            end = np.intp(events[due].frame) if due < count else n
             for voice in voices:
-                if active(voice):
+                for i in range(start, end):
+                    if not active(voice):
+                        break
                     voice.stage, voice.level = envelope(voice.stage, voice.level, *shape)
                     voice.phase = (voice.phase + voice.step) % 1.0
-                    total += voice.gain * voice.level * tick(voice, ports, shape)
-            y[i] = total
+                    y[i] += voice.gain * voice.level * tick(voice, ports, shape)
+            start = end
 
     return run_synth
 
