@@ -43,6 +43,7 @@ _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)
 
 if TYPE_CHECKING:
+    from . import dsp as dsp
     from ._api.classes import plugin as plugin
     from ._api.classes import struct as struct
     from ._api.events import CHANNEL_PRESSURE as CHANNEL_PRESSURE
@@ -80,6 +81,8 @@ if TYPE_CHECKING:
 
 
 def __getattr__(name: str) -> Any:
+    if name == "dsp":
+        return importlib.import_module(".dsp", __name__)
     if name not in _HOME_OF:
         raise AttributeError(f"module 'numdssi' has no attribute {name!r}")
     value = globals()[name] = getattr(importlib.import_module(f".{_HOME_OF[name]}", __name__), name)
