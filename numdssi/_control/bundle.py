@@ -2,7 +2,6 @@
 
 import ast
 import hashlib
-import importlib.abc
 import importlib.machinery
 import importlib.util
 import json
@@ -83,7 +82,7 @@ def pack(specs: Sequence[PluginSpec], source: Source) -> bytes:
     return json.dumps(bundle).encode()
 
 
-class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+class _Importer:
     """Modules keep the paths that they had at the build, for messages, and for finding data that may still be there."""
 
     def __init__(self, folder: str, files: dict[str, bytes]) -> None:
@@ -95,10 +94,14 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         is_package = file != f"{stem}.py"
         if file is None and not any(each.startswith(f"{stem}/") for each in self._files):
             return None
-        spec = importlib.machinery.ModuleSpec(name, self, loader_state=file, is_package=is_package)
+        loader: Any = self  # importlib.abc's base classes are slow to import
+        spec = importlib.machinery.ModuleSpec(name, loader, loader_state=file, is_package=is_package)
         if file:
             spec.origin, spec.has_location = os.path.join(self._folder, file), True
         return spec
+
+    def create_module(self, spec: importlib.machinery.ModuleSpec) -> None:
+        return None
 
     def exec_module(self, module: types.ModuleType) -> None:
         if module.__spec__ and module.__spec__.loader_state:

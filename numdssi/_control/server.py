@@ -33,7 +33,7 @@ def serve(connection: socket.socket, load: Callable[[bytearray], Sequence[Plugin
         try:
             specs = load(bundle)
         except BaseException as error:
-            channel.send(protocol.DONE, protocol.FAILED, body=protocol.encode(_explain(error)))
+            channel.send(protocol.DONE, protocol.FAILED, body=protocol.encode(explain(error)))
             channel.flush()
             return
         channel.send(protocol.DONE)
@@ -48,7 +48,7 @@ def serve(connection: socket.socket, load: Callable[[bytearray], Sequence[Plugin
                 sessions[identity].call(verb, number, body[protocol.CALL.size :])
 
 
-def _explain(error: BaseException) -> str:
+def explain(error: BaseException) -> str:
     """An exception as one line, which names the last line that it passed in the author's folder."""
     if isinstance(error, Error):
         cause = " ".join(filter(None, (error.cause.rstrip(".") + "." * bool(error.remedy), error.remedy)))
@@ -105,7 +105,7 @@ class _Session:
         except protocol.HostGone:
             raise
         except BaseException as raised:
-            error, has_raised = _explain(raised), True
+            error, has_raised = explain(raised), True
         if has_raised or is_replay:  # after a replay the audio side has it all already, and may have moved on
             self._stage.discard()
         elif verb in (protocol.SET_UP, protocol.CONFIGURE) and "get_program" in self._spec.methods:
@@ -155,7 +155,7 @@ class _Session:
             raise
         except BaseException as error:
             self._stage.roll_back(before)
-            print(f"numdssi: {self._spec.label}: get_program: {_explain(error)}", file=sys.stderr)
+            print(f"numdssi: {self._spec.label}: get_program: {explain(error)}", file=sys.stderr)
             return
         if programs != self._programs:
             self._programs = programs

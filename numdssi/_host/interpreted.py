@@ -17,7 +17,7 @@ from .. import _spec, abi
 from .._api import events, plain
 from .._api.programs import Controller, Program, resolve
 from .._api.state import STRUCT
-from .._control.server import _explain
+from .._control.server import explain
 from .._errors import Error
 from .._spec import PluginSpec, Port, PortKind, ProgramSpec
 from . import engine
@@ -250,7 +250,7 @@ class InterpretedHandle:
         except bdb.BdbQuit:
             raise
         except Exception as error:
-            return _explain(error)
+            return explain(error)
         self._list_programs()
         return answer
 

@@ -17,7 +17,7 @@ _FAR = 1 << 60
 
 
 @native
-def _measure(port: Port, other: Port) -> None:
+def _measure(instance: Instance, port: Port, other: Port) -> None:
     """Find the nearest of a list of outputs, above and below a port."""
     port.above = port.below = _FAR
     while other and port.host:
@@ -29,18 +29,19 @@ def _measure(port: Port, other: Port) -> None:
                 port.below = min(port.below, -apart >> 2)
         other = other.next
     port.clearance = min(port.above, port.below) if port.host else 0
+    instance.clearance = min(instance.clearance, port.above, port.below)
 
 
 @native(inline=False)
 def measure_overlaps(instance: Instance) -> None:
-    instance.rewired = False
+    instance.rewired, instance.clearance = False, _FAR
     port = instance.inputs
     while port:
-        _measure(port, instance.outputs)
+        _measure(instance, port, instance.outputs)
         port = port.next
     port = instance.outputs
     while port:
-        _measure(port, port.next)
+        _measure(instance, port, port.next)
         port = port.next
 
 

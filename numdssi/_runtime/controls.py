@@ -2,7 +2,8 @@
 
 from typing import cast
 
-from .._native import Ptr, f32, i32, native, vectorised
+from .._api.events import MAX_BLOCK
+from .._native import Ptr, address, f32, i32, native, vectorised
 from .records import CONTINUOUS, METER, OUTPUT, SMOOTH, SWITCH, WHOLE, Instance, Port
 
 _ROUNDER = 1.5 * 2.0**52  # adding this to a double leaves no fraction
@@ -10,7 +11,8 @@ _ROUNDER = 1.5 * 2.0**52  # adding this to a double leaves no fraction
 
 @native(inline=True)
 def _safe_value(port: Port) -> f32:
-    value = port.host[0]
+    port.seen = cast(Ptr[i32], port.host)[0]
+    value: f32 = cast(Ptr[f32], address(port.seen))[0]
     if value != value:
         return port.default
     value = min(max(value, port.low), port.high)
@@ -19,6 +21,16 @@ def _safe_value(port: Port) -> f32:
     if port.role == WHOLE:
         return float(value) + _ROUNDER - _ROUNDER
     return f32(value > 0) if port.role == SWITCH else value
+
+
+@native(inline=True)
+def have_moved(instance: Instance) -> bool:
+    port = instance.watched
+    while port:
+        if cast(Ptr[i32], port.host)[0] != port.seen:
+            return True
+        port = port.next_watched
+    return False
 
 
 @native(inline=True)
@@ -58,12 +70,14 @@ def _fill(port: Port, frames: int) -> None:
 
 
 @native(inline=True)
-def advance_glides(instance: Instance, frames: int) -> None:
-    port = instance.glides
+def advance_glides(instance: Instance, frames: int) -> int:
+    """Fill the smooth controls for a block. Returns how long a block they would now serve as they are."""
+    port, steady = instance.glides, MAX_BLOCK
     while port:
         if frames > port.steady:
             _fill(port, frames)
-        port = port.next
+        port, steady = port.next, min(steady, port.steady)
+    return steady
 
 
 @native(inline=True)

@@ -31,6 +31,8 @@ def _add_port(instance: Instance, port: Port, info: PortInfo, sample_rate: int) 
         cast(Ptr[Ptr[f32]], port.slot)[0] = port.buffer
     else:
         cast(Ptr[f32], port.slot)[0] = port.default
+    if OUTPUT < port.role < METER:
+        port.next_watched, instance.watched = instance.watched, port
     head = address(instance.controls)
     for role, name in ((INPUT, "inputs"), (OUTPUT, "outputs"), (SMOOTH, "glides"), (METER, "meters")):
         if port.role == role:
@@ -59,6 +61,7 @@ def create(plugin: Plugin, sample_rate: int) -> Instance:
         return NULL
     base = libc.memset(instance, 0, plugin.size)  # which also makes every page present
     instance.plugin, instance.level, instance.run, instance.programs = plugin, level, level.run, plugin.programs
+    instance.rewired = True
     instance.state, instance.ports = base + plugin.state_offset, base + plugin.ports_offset
     instance.queue = base + plugin.queue_offset if plugin.queue_offset else NULL
     cast(Ptr[int], instance.state + _layout.SAMPLE_RATE)[0] = sample_rate
@@ -100,7 +103,7 @@ def deactivate(instance: Instance) -> None:
         faults.record(instance, instance.plugin.deactivate(instance.state))
     if instance.active and instance.queue:
         events.release_all(instance.queue)
-    instance.active = False
+    instance.active, instance.settled_frames = False, 0
     locks.release(instance.lock)
     faults.report(instance)
 
@@ -144,7 +147,7 @@ def connect(instance: Instance, index: int, pointer: Address) -> None:
     if port.role > OUTPUT:
         port.host = pointer if pointer else address(port.own)
     elif port.host != pointer:
-        port.host, instance.rewired = pointer, True
+        port.host, instance.rewired, instance.settled_frames = pointer, True, 0
         if not pointer:
             libc.memset(port.buffer, 0, 4 * MAX_BLOCK)
     if instance.plugin.connect_port is not NULL:
@@ -168,6 +171,7 @@ def _start_unasked(instance: Instance, first: int, frames: int) -> bool:
 @native(inline=False)
 def _contain(instance: Instance, fault: int, frames: int, event_count: int) -> None:
     faults.record(instance, fault)
+    instance.settled_frames = 0
     cast(Ptr[int], instance.state + _layout.FRAMES)[0] = 0
     buffers.silence_block(instance, frames)
     if instance.queue:
@@ -175,7 +179,8 @@ def _contain(instance: Instance, fault: int, frames: int, event_count: int) -> N
 
 
 @native(inline=False)
-def process(instance: Instance, first: int, frames: int) -> None:
+def _prepare_and_process(instance: Instance, first: int, frames: int) -> None:
+    instance.settled_frames = 0
     if not instance.active and not _start_unasked(instance, first, frames):
         return
     mode = cpu.enter_audio_mode()
@@ -196,12 +201,30 @@ def process(instance: Instance, first: int, frames: int) -> None:
     for done in range(0, frames, MAX_BLOCK):
         n = min(frames - done, MAX_BLOCK)
         aside = buffers.bind_buffers(instance, first, frames, done)
-        controls.advance_glides(instance, n)
+        steady = controls.advance_glides(instance, n)
         count = events.take_block(queue, done, n, done + n == frames) if queue else 0
+        if n == frames and frames <= instance.clearance and not (queue and events.has_any(queue)):
+            instance.settled_first, instance.settled_frames = first, min(steady, instance.clearance)
         fault = instance.run(instance.state, n, queue.records if queue else NULL, count)
         if fault:
             _contain(instance, fault, n, count)
         if aside:
             buffers.copy_out(instance, first, frames, done)
+    controls.write_meters(instance)
+    cpu.leave_audio_mode(mode)
+
+
+@native(inline=True)
+def process(instance: Instance, first: int, frames: int) -> None:
+    """Most blocks find all as the last one left it, and go straight to the kernel."""
+    is_settled = 0 < frames <= instance.settled_frames and first == instance.settled_first
+    has_news = atomic_load(instance.selections) != instance.selections_told or atomic_load(instance.pending)
+    if not is_settled or has_news or controls.have_moved(instance):
+        _prepare_and_process(instance, first, frames)
+        return
+    mode = cpu.enter_audio_mode()
+    fault = instance.run(instance.state, frames, cast(events.Queue, instance.queue).records, 0)
+    if fault:
+        _contain(instance, fault, frames, 0)
     controls.write_meters(instance)
     cpu.leave_audio_mode(mode)

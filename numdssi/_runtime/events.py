@@ -71,6 +71,7 @@ def post(instance: Instance, frame: int, kind: int, channel: int, number: int, v
     queue = cast(Queue, instance.queue)
     if not queue or not 0 <= number < 128 or (kind == CONTROLLER and number in _BANK_SELECT):
         return
+    instance.settled_frames = 0
     channel &= 15
     value = min(max(value, -_BEND_CENTRE), _BEND_CENTRE - 1) if kind == PITCH_BEND else min(max(value, 0), 127)
     if kind == NOTE_ON and value == 0:
@@ -188,10 +189,14 @@ def _fill_records(queue: Queue, start: int, frames: int, is_last: bool) -> int:
 
 
 @native(inline=True)
+def has_any(queue: Queue) -> bool:
+    return queue.count > 0 or queue.owed.in_use or queue.surplus.in_use
+
+
+@native(inline=True)
 def take_block(queue: Queue, start: int, frames: int, is_last: bool) -> int:
     """Fill the records for a block, and return how many there are. The last block takes those that are late."""
-    has_any = queue.count or queue.owed.in_use or queue.surplus.in_use
-    count = _fill_records(queue, start, frames, is_last) if has_any else 0
+    count = _fill_records(queue, start, frames, is_last) if has_any(queue) else 0
     queue.faulted = False
     return count
 

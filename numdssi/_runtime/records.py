@@ -121,6 +121,8 @@ class Plugin(Struct):
 
 class Port(Struct):
     next: "Port"  # in the list for its role
+    next_watched: "Port"  # in the list of all control inputs
+    seen: i32  # the bits that the host's value last had
     host: Ptr[f32]  # `own` for a control that is not connected, null for such an audio port
     slot: Address
     buffer: Ptr[f32]
@@ -181,6 +183,11 @@ class Instance(Struct):
     state: Address
     run: Callable[[Address, int, Address, int], i32]
     queue: Address
+    # While the host changes nothing, a block of up to this many frames from `settled_first` needs no preparing.
+    settled_frames: int
+    settled_first: int
+    clearance: int  # the least of those of the connected ports
+    watched: Port
     inputs: Port
     outputs: Port
     controls: Port

@@ -142,3 +142,20 @@ def test_long_blocks_are_split(effects, frames):
     with Instance(effects, "life") as life:
         life.render(frames + 3 if frames > MAX_BLOCK else frames)
         assert life.render(3)[2] == MAX_BLOCK
+
+
+@settings(max_examples=100)
+@given(
+    st.lists(
+        st.tuples(st.sampled_from([0, 1, 64, 500, 1024, 1500]), st.sampled_from([1, 1, 1, 3, np.nan])), max_size=12
+    )
+)
+def test_buffers_that_stay_connected_give_the_same_as_fresh_ones(effects, blocks):
+    kept, outputs = np.zeros(1500, np.float32), []
+    with Instance(effects, "amp") as steady, Instance(effects, "amp") as restless:
+        steady.connect(gain=0.0, input=NOISE, output=kept)
+        for frames, gain in blocks:
+            steady.ports["gain"][0] = gain
+            steady.run(frames)
+            outputs.append(restless.render(frames, gain=gain, input=NOISE))  # kept, so that no address comes twice
+            np.testing.assert_array_equal(kept[:frames], outputs[-1])

@@ -175,22 +175,22 @@ for _ in sys.stdin:
 def test_a_thousand_rounds_of_attaching_detaching_and_killing(controlled):
     options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
     environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
-    with subprocess.Popen([sys.executable, "-c", WINDOWS], env=environment, **options) as windows:
-        with StrictHost(controlled, "scope") as host:
-            host("create"), host("play")
-            for number in range(1000):
-                with contextlib.closing(Offer(40000)) as own:
-                    assert host("configure", ATTACH_KEY, own.value) == "" and host.counts().last == 5000
-                    assert own.view(np.int64)[4608] > 0 and host("configure", DETACH_KEY, own.value) == ""
-                print(file=windows.stdin)
-                ticket = Ticket.parse(windows.stdout.readline().strip())
-                assert host("configure", ATTACH_KEY, ticket) == ""
-                assert number % 10 or host.counts().last == 8192
-                os.kill(ticket.pid, signal.SIGKILL)
-            wait_until(lambda: "numdssi-segment" not in host.maps())
-            [helper] = children_of(host.pid)
-            with open(f"/proc/{helper}/maps") as maps:
-                assert "numdssi-segment" not in maps.read() and len(os.listdir(f"/proc/{helper}/fd")) == 5
-            counts = host.counts()
-            host("stop"), host("destroy")
+    windows = subprocess.Popen([sys.executable, "-c", WINDOWS], env=environment, **options)
+    with windows, StrictHost(controlled, "scope") as host:
+        host("create"), host("play")
+        for number in range(1000):
+            with contextlib.closing(Offer(40000)) as own:
+                assert host("configure", ATTACH_KEY, own.value) == "" and host.counts().last == 5000
+                assert own.view(np.int64)[4608] > 0 and host("configure", DETACH_KEY, own.value) == ""
+            print(file=windows.stdin)
+            ticket = Ticket.parse(windows.stdout.readline().strip())
+            assert host("configure", ATTACH_KEY, ticket) == ""
+            assert number % 10 or host.counts().last == 8192
+            os.kill(ticket.pid, signal.SIGKILL)
+        wait_until(lambda: "numdssi-segment" not in host.maps())
+        [helper] = children_of(host.pid)
+        with open(f"/proc/{helper}/maps") as maps:
+            assert "numdssi-segment" not in maps.read() and len(os.listdir(f"/proc/{helper}/fd")) == 5
+        counts = host.counts()
+        host("stop"), host("destroy")
     assert counts.last == counts.allocations == counts.system_calls == 0 and counts.page_faults < 4
