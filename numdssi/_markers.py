@@ -5,6 +5,9 @@ import re
 WITHIN = "numdssi.within"
 """`within(index, length)` is `index`. It ties an access to its own bound, even where LLVM has deleted the check."""
 
+HELD = "numdssi.held"
+"""`held(data, owner)` is `data`, which an array field holds."""
+
 MODULO = "numdssi.modulo"
 """Python's `%` on int64, for a divisor that is not zero."""
 

@@ -21,6 +21,11 @@ class Level:
     has_rounding: bool
     """Whether floor, ceil and trunc are instructions."""
 
+    @property
+    def has_masks(self) -> bool:
+        """Whether any vector instruction can leave lanes out."""
+        return self.lanes >= 16
+
 
 _X86, _ARM = "x86_64-unknown-linux-gnu", "aarch64-unknown-linux-gnu"
 

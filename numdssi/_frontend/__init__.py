@@ -1,9 +1,9 @@
 """From plugin classes to unoptimised LLVM IR, through Numba. Only this folder touches Numba's internals."""
 
-import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from .._errors import Where
 from .._kernels import Faults
 from .._spec import PluginSpec
 from .entries import AUDIO_KERNELS, compile_kernel
@@ -12,7 +12,6 @@ from .session import Session
 from .target import Library, compiling
 
 _SETUP_KERNELS = ("initialise", "activate", "deactivate", "cleanup")
-_FRAMES_NEEDED = 5000  # each call in an author's code is compiled some forty Python frames below its caller
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,8 @@ class Lowered:
     faults: Faults
     files: tuple[str, ...]
     """The sources, by the numbers that the debug information has for names."""
+    ticks: dict[str, Where]
+    """Where the `tick` is that each step function plays."""
 
 
 def lower_plugins(plugins: Sequence[PluginSpec]) -> Lowered:
@@ -49,11 +50,16 @@ def lower_plugins(plugins: Sequence[PluginSpec]) -> Lowered:
                     symbols[number][kernel], entries[symbol] = symbol, spec
         return Unit(tuple(faults.resolve(text) for each in _with_needs(libraries) for text in each.texts), entries)
 
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES_NEEDED))
     with compiling():
         instantiation, audio = unit(_SETUP_KERNELS), unit(AUDIO_KERNELS)
     return Lowered(
-        tuple(symbols), audio, instantiation, session.baked.text(), faults.texts(), tuple(session.lines.files)
+        tuple(symbols),
+        audio,
+        instantiation,
+        session.baked.text(),
+        faults.texts(),
+        tuple(session.lines.files),
+        session.ticks,
     )
 
 

@@ -120,6 +120,7 @@ def _read_field(owner: StructType, name: str) -> Call:
                 for offset in (_layout.ARRAY_DATA, _layout.ARRAY_OWNER)
             )
             places = [llvm.at(builder, pointer, _layout.ARRAY_SHAPE + 8 * axis, llvm.I64) for axis in range(kind.ndim)]
+            data = llvm.call(builder, _markers.HELD, llvm.BYTE_POINTER, [data, holder], pure=True)
             shape = [_length(builder, place, tag) for place in places]
             return lower.share(kind, _array(context, builder, kind, data, shape, holder))
         stored = _tagged(builder.load(llvm.at(builder, pointer, 0, context.get_data_type(kind))), tag)

@@ -18,6 +18,10 @@ def checked(builder: ir.IRBuilder, index: ir.Value, length: ir.Value) -> ir.Valu
     """An index counted from the start, which is a fault unless it is in range."""
     index = builder.select(builder.icmp_signed("<", index, llvm.I64(0)), builder.add(index, length), index)
     fail_if(builder, builder.icmp_unsigned(">=", index, length), "IndexError: index out of range")
+    return _within(builder, index, length)
+
+
+def _within(builder: ir.IRBuilder, index: ir.Value, length: ir.Value) -> ir.Value:
     return llvm.call(builder, _markers.WITHIN, llvm.I64, [index, length], pure=True)
 
 
@@ -73,6 +77,19 @@ def set_element(array: Any, index: Any, value: Any) -> Call | None:
     return Call(types.none, (array, position, array.dtype), emit)
 
 
+def publish(array: Any, index: Any, value: Any) -> Call:
+    require_writable(array)
+    store = set_element(array, index, value)
+    assert store is not None
+
+    def emit(lower: Any, values: Sequence[ir.Value]) -> None:
+        pointer = _pointer(lower, array, *values[:2])
+        lower.builder.store_atomic(values[2], pointer, "release", array.dtype.bitwidth // 8)
+        lower.builder.fence("release")
+
+    return Call(types.none, store.args, emit)
+
+
 def member_of(builder: ir.IRBuilder, row: RowType, reference: ir.Value, position: ir.Value) -> ir.Value:
     if row.stride > 1:
         position = builder.add(builder.extract_value(reference, 1), builder.mul(position, llvm.I64(row.stride)))
@@ -107,7 +124,7 @@ def _next_member(context: Any, builder: ir.IRBuilder, signature: Any, values: Se
     is_valid = builder.icmp_signed("<", position, llvm.I64(row.count))
     result.set_valid(is_valid)
     with builder.if_then(is_valid):
-        result.yield_(member_of(builder, row, iterator.row, position))
+        result.yield_(member_of(builder, row, iterator.row, _within(builder, position, llvm.I64(row.count))))
         builder.store(builder.add(position, llvm.I64(1)), iterator.next)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from numba.core import compiler, errors, typed_passes, types, untyped_passes
 from numba.core.compiler_machinery import PassManager, register_pass
 
-from .._errors import Error
+from .._errors import Error, Where
 from . import diagnosis
 from .constants import Baked
 from .kinds import Call, Mistake, StructType
@@ -31,6 +31,7 @@ class Session:
         self.baked, self.lines, self.mistakes = Baked(), Lines(), diagnosis.Mistakes()
         self._compiled: dict[Any, Any] = {}  # None while under way
         self._depth = 0
+        self.ticks: dict[str, Where] = {}
 
     def pipeline(self, typingctx: Any, targetctx: Any, *arguments: Any) -> Any:
         """Numba calls this in place of a compiler class."""

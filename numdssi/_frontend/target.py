@@ -6,6 +6,7 @@ contexts and caches, so neither other Numba code nor the environment can change 
 
 import contextlib
 import functools
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -21,6 +22,7 @@ from . import llvm
 from .faults import CallConvention
 
 NAME = "numdssi"
+_EXTRA_FRAMES = 3000  # each call in an author's code is compiled some forty Python frames below its caller
 _SETTINGS = (
     "DEBUG_NRT",
     "DEBUG_JIT",
@@ -163,8 +165,11 @@ def compiling() -> Iterator[None]:
         config.reload_config()
         saved = {name: getattr(config, name) for name in _SETTINGS}
         vars(config).update(dict.fromkeys(_SETTINGS, 0))
+        limit = sys.getrecursionlimit()
+        sys.setrecursionlimit(limit + _EXTRA_FRAMES)
         try:
             descriptor.target_context.refresh()
             yield
         finally:
+            sys.setrecursionlimit(limit)
             vars(config).update(saved)

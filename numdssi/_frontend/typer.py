@@ -10,6 +10,7 @@ import numpy as np
 from numba.core import errors, types
 from numba.core.typing.context import BaseContext
 
+from .._api.atomics import publish
 from .._api.events import segments
 from .._api.plain import init_hook
 from .._api.state import struct_of
@@ -17,6 +18,7 @@ from . import attributes, constants, diagnosis, elementwise, indexing, noise, pr
 from .kinds import Bound, Call, Known, Mistake, RowType, StructType, is_real, shown, strong, weak_float
 
 _PRIMITIVES = {**noise.PRIMITIVES, **voices.PRIMITIVES, segments: lambda typer, *kinds: indexing.segments(*kinds)}
+_PRIMITIVES[publish] = lambda typer, *kinds: indexing.publish(*kinds)
 _PRIMITIVES[preparing.strengthen] = preparing.type_strengthen
 _ARRAY_METHODS = {"sum": np.sum, "mean": np.mean, "max": np.max, "min": np.min, "fill": np.ndarray.fill}
 _ARRAY_METHODS.update({"any": np.any, "all": np.all, "dot": np.dot, "clip": np.clip})

@@ -1,6 +1,5 @@
 """The compiled forms of `_api.lanes`: functions of a fixed shape, which the optimiser widens across voices."""
 
-import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,6 +8,7 @@ from numba.core import cgutils, types
 
 from .. import _layout, _markers
 from .._api import lanes
+from .._errors import Where
 from . import llvm
 from .attributes import field_pointer, type_of_field, view_of
 from .faults import context_of, fail_if
@@ -16,7 +16,6 @@ from .kinds import Call, Mistake, RowType, StructType, is_real, shown
 
 _SAMPLES = types.Array(types.float32, 1, "C")
 _ENDED = -1
-_numbers = itertools.count()
 
 
 def _lane_count(typer: Any) -> Call:
@@ -77,7 +76,9 @@ class _Functions:
         row, synth, outputs, *numbers = values
         defined = vars(lower).setdefault("voice_functions", {})
         if (key := (self.row, self.synth, self.outputs)) not in defined:
-            defined[key] = next(_numbers)
+            defined[key] = len(lower.typer.session.ticks)
+            code = self.row.member.struct.cls.tick.__code__
+            lower.typer.session.ticks[f"{_markers.STEP}{defined[key]}"] = Where(code.co_filename, code.co_firstlineno)
             self._define_alone(lower, self._define_step(lower, defined[key]), defined[key])
         rate = builder.load(llvm.at(builder, context_of(builder), _layout.SAMPLE_RATE, llvm.I64))
         shared = [*cgutils.unpack_tuple(builder, synth, 2), builder.extract_value(row, 0), rate]
@@ -110,8 +111,10 @@ class _Functions:
             outputs = lower.context.make_tuple(builder, self.outputs, arrays)
             owner = cgutils.make_anonymous_struct(builder, [synth, synth_index])
             played = self.step.emit(lower, [voice, owner, frame, outputs])
+        with cgutils.if_unlikely(builder, builder.not_(played)):
+            builder.ret(llvm.I32(_ENDED))
         builder.store(builder.load(llvm.at(builder, local, _layout.NOISE, llvm.I32)), noise)
-        builder.ret(builder.select(played, llvm.I32(0), llvm.I32(_ENDED)))
+        builder.ret(llvm.I32(0))
         return builder.function
 
     def _define_alone(self, lower: Any, step: ir.Function, number: int) -> None:

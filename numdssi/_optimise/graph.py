@@ -21,7 +21,8 @@ class Node:
     phi       what is carried from round to round: `start`, then the `back` of the round before
     gep       args[0] + args[1] * int(detail)
     within    args[0], which must be below args[1]
-    bail      if `when`, this round is left to the scalar code
+    held      args[0], an array field's data, whose owner is args[1]
+    bail      if args[0] and `when`, this round is left to the scalar code
     loop      an inner loop, whose rounds all lanes make together
     after     the last value of `inner`, in the loop args[0]
     """
@@ -66,13 +67,17 @@ class Graph:
         self.phis: list[Node] = []
         self.effects: list[Node] = []
         """Loads, stores, bails, mixes and loops, in the program's order."""
+        self.results: list[Node] = []
+        """What is needed after the last round."""
+        self.wanted: set[Node] = set()
+        """The nodes that an effect or a result depends on, once `order.settle` has run."""
         self._known: dict[object, Node] = {}
-        self._count = 0
+        self.nodes: list[Node] = []
         self.true, self.false = self.outer("i1", "true"), self.outer("i1", "false")
 
     def new(self, op: str, kind: str, args: tuple[Node, ...] = (), detail: str = "", when: Node | None = None) -> Node:
-        self._count += 1
-        node = Node(op, kind, args, detail, None if when is getattr(self, "true", None) else when, self._count)
+        node = Node(op, kind, args, detail, None if when is getattr(self, "true", None) else when, len(self.nodes))
+        self.nodes.append(node)
         node.parent = next((each.parent for each in node.inputs() if each.parent), None)
         return node
 
@@ -116,5 +121,51 @@ class Graph:
             condition, a, b = condition.args[0], b, a
         return self.pure("select", a.type, condition, a, b)
 
-    def offset(self, pointer: Node, size: int) -> Node:
-        return self.pure("gep", "ptr", pointer, self.outer("i64", size), detail="1")
+    def compare(self, predicate: str, a: Node, b: Node) -> Node:
+        """In terms of equality and less-than alone, so that two spellings of one check are one node."""
+        sign, relation = predicate[0], predicate[1:]
+        if predicate == "ne":
+            return self.negation(self.compare("eq", a, b))
+        if relation in ("ge", "le"):
+            return self.negation(self.compare(sign + ("lt" if relation == "ge" else "gt"), a, b))
+        if relation == "gt" and b.constant is not None and -1 < b.constant < 100 * 2 ** (int(a.type[1:]) - 8):
+            return self.compare(f"{sign}ge", a, self.outer(b.type, b.constant + 1))
+        if relation == "gt":
+            return self.compare(f"{sign}lt", b, a)
+        return self.pure("icmp", "i1", a, b, detail=predicate)
+
+    def bail(self, condition: Node, when: Node | None = None, before: Node | None = None) -> Node:
+        """Add a check: just before an effect, else first of all."""
+        effects = before.parent.body if before and before.parent else self.effects
+        assert effects is not None
+        position = effects.index(before) if before else 0
+        node = self.new("bail", "void", (condition,), when=when)
+        for earlier in effects[:position]:
+            if earlier.op == "bail" and earlier.args == node.args and earlier.when in (None, node.when):
+                return earlier
+        node.parent = before.parent if before else None
+        effects.insert(position, node)
+        return node
+
+    def all_effects(self) -> list[Node]:
+        """With those of inner loops."""
+        return [each for effect in self.effects for each in (effect, *(effect.body or ()))]
+
+    def replace(self, replacements: dict[Node, Node]) -> None:
+        """Use other values in place of these everywhere, and drop those that are effects."""
+
+        def resolve(node: Node) -> Node:
+            while node in replacements:
+                node = replacements[node]
+            return node
+
+        for node in self.nodes:
+            node.args = tuple(map(resolve, node.args))
+            for link in ("when", "start", "back", "slot", "inner"):
+                if target := getattr(node, link):
+                    setattr(node, link, resolve(target))
+            if node.body:
+                node.body[:] = [each for each in node.body if each not in replacements]
+        self.effects[:] = [each for each in self.effects if each not in replacements]
+        self.results[:] = map(resolve, self.results)
+        self._known = {(n.op, n.type, n.args, n.detail): n for n in reversed(self._known.values())}

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from .. import _markers
 from .._errors import Where
 
 BINARY = frozenset("add sub mul sdiv udiv srem urem shl lshr ashr and or xor fadd fsub fmul fdiv frem".split())  # noqa: SIM905
@@ -111,6 +112,9 @@ class Instruction:
             return Parts("void", [_typed(items[0])] if len(labels) > 1 else [], labels=labels)
         return Parts("?", ())
 
+    def add_incoming(self, value: str, label: str) -> None:
+        self.text += f", [ {value}, {label} ]"
+
     def renamed(self, old: str, new: str) -> "Instruction":
         text = LOCAL.sub(lambda found: new if found[0] == old else found[0], self.text)
         return Instruction(f"{self.name and f'{self.name} = '}{text}{self.tail}")
@@ -139,10 +143,19 @@ class Function:
     def name(self) -> str:
         return re.findall(rf"@({_NAME})\(", self.header)[0].strip('"')
 
+    def _declarations(self) -> list[str]:
+        return split(self.header[self.header.index("(", self.header.index("@")) + 1 : self.header.rindex(")")])
+
     @property
     def parameters(self) -> list[Operand]:
-        inside = self.header[self.header.index("(", self.header.index("@")) + 1 : self.header.rindex(")")]
-        return [*map(_typed, split(inside))]
+        return [*map(_typed, self._declarations())]
+
+    @property
+    def plays_a_voice(self) -> bool:
+        return self.name.startswith(_markers.ALONE)
+
+    def is_unaliased(self, parameter: Operand) -> bool:
+        return " noalias " in self._declarations()[self.parameters.index(parameter)]
 
     def instructions(self) -> Iterator[Instruction]:
         return (each for block in self.blocks.values() for each in block.instructions)

@@ -16,6 +16,7 @@ INTRINSIC = re.compile(
 )
 _IGNORED = ("llvm.assume", "llvm.lifetime.", "llvm.experimental.noalias")
 _PURE = ir.BINARY | ir.CASTS | {"icmp", "fcmp", "select", "fneg", "freeze", "getelementptr"}
+_OPERATIONS = (_markers.WITHIN, _markers.HELD, _markers.MODULO)
 _REBUILT = {"getelementptr", "add", "mul", "shl", "or"}
 
 
@@ -30,7 +31,7 @@ def _obstacle(instruction: ir.Instruction) -> str | None:
     op, parts = instruction.op, instruction.parts
     if op == "call":
         callee = parts.detail
-        if callee.startswith(_IGNORED) or callee in (_markers.WITHIN, _markers.MODULO, _markers.MIX):
+        if callee.startswith(_IGNORED) or callee in (*_OPERATIONS, _markers.MIX):
             return None
         is_libm = callee in LIBM and all(each.type != "ptr" for each in parts.operands)
         if is_libm or _markers.MATHS.fullmatch(callee) or INTRINSIC.fullmatch(callee):
@@ -38,6 +39,8 @@ def _obstacle(instruction: ir.Instruction) -> str | None:
         return "it copies or clears a whole array" if "mem" in callee else f"it calls {callee}"
     if op in ("br", "ret"):
         return None
+    if op == "fence" or " atomic " in instruction.text:
+        return "it writes to shared memory in order"
     if op == "alloca":
         return "it keeps a tuple or a slice in memory"
     is_plain = parts.type in ir.SIZES and all(each.type in ir.SIZES for each in parts.operands)
@@ -57,6 +60,9 @@ class Region:
         self.values: dict[str, Node] = {}
         self.detours: list[Unsupported] = []
         """What is left to scalar code when it happens, faults apart."""
+        self.inner_loops: list[Loop] = []
+        self.conditional_size = 0
+        """How many instructions the graph always runs that the blocks run only sometimes."""
         self._blocks, self._last = blocks, last
         self._definitions = {each.name: each for each in function.instructions() if each.name}
         self._inside = {each.name for label in blocks for each in function.blocks[label].instructions}
@@ -64,7 +70,9 @@ class Region:
         self._loop: Node | None = None
 
     def value(self, operand: ir.Operand) -> Node:
-        if operand.text not in self.values or operand.text[0] != "%":
+        if operand.text[0] != "%":
+            return self._from_outside(operand)
+        if operand.text not in self.values:
             if operand.text in self._inside:
                 raise Unsupported("its branches are too tangled")
             self.values[operand.text] = self._from_outside(operand)
@@ -76,7 +84,7 @@ class Region:
         if operand.text.startswith("getelementptr"):
             source = ir.Instruction(re.sub(r"\((.*)\)", r"\1", operand.text, count=1))
         if source and not _obstacle(source) and operand.type in ("ptr", "i64"):
-            if source.op in _REBUILT or source.parts.detail == _markers.WITHIN:
+            if source.op in _REBUILT or source.parts.detail in (_markers.WITHIN, _markers.HELD):
                 return self._pure(source, self.graph.true)
             if source.op == "phi" and len({each.text for each in source.parts.operands}) == 1:
                 return self.value(source.parts.operands[0])
@@ -225,6 +233,7 @@ class Region:
     def _inner_loop(self, loop: Loop, when: Node) -> None:
         node = self._effect("loop", "void", (), when)
         node.body = self._effects = []
+        self.inner_loops.append(loop)
         self._loop = node
         phis = self._open(loop)
         self._convert(loop.blocks, loop.latches[0], (), when)
@@ -247,6 +256,7 @@ class Region:
             node = self._effect("mix" if op == "call" else op, parts.type, tuple(map(self.value, parts.operands)), when)
         else:
             node = self._pure(instruction, when)
+        self.conditional_size += when is not self.graph.true
         node.where = node.where or self.module.where(instruction)
         self.values[instruction.name] = node
 
@@ -266,9 +276,13 @@ class Region:
             return args[0]
         if op == "or" and " disjoint " in instruction.text:
             op = "add"
+        if op == "icmp":
+            return graph.compare(parts.detail, *args)
+        if op == "xor" and args[1] is graph.true:
+            return graph.negation(args[0])
         if op != "call":
             return graph.pure(op, parts.type, *args, detail=parts.detail)
-        if parts.detail in (_markers.WITHIN, _markers.MODULO):
+        if parts.detail in _OPERATIONS:
             return graph.pure(parts.detail.partition(".")[2], parts.type, *args)
         if INTRINSIC.fullmatch(parts.detail) and parts.type != "double":
             return graph.pure("call", parts.type, *args, detail=parts.detail)

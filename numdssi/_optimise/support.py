@@ -264,6 +264,7 @@ def _definition(name: str, level: Level, voices: int) -> str | None:
         return _modulo(name, int(modulo[1] or 1), int(modulo[2] or 64))
     return {
         _markers.WITHIN: inline.format("i64", "i64 %index, i64 %length", "i64 %index"),
+        _markers.HELD: inline.format("ptr", "ptr %data, ptr %owner", "ptr %data"),
         _markers.COLD: inline.format("void", "", "void"),
         _markers.LANES: inline.format("i64", "", f"i64 {voices}"),
         _markers.MIX: MIX,
@@ -277,6 +278,12 @@ def defining(text: str, definitions: dict[str, str]) -> str:
     replaced = {*definitions, *declared}
     kept = [line for line in text.split("\n") if _declared(line) not in replaced]
     return "\n".join([*kept, *declared.values(), *(line for line in lines if not line.startswith("declare "))])
+
+
+def declaring_maths(text: str) -> str:
+    """Declares the one function that `shaping` may add."""
+    name = _markers.maths("trunc")
+    return defining(text, {name: f"declare float @{name}(float) nounwind willreturn speculatable memory(none)"})
 
 
 def _declared(line: str) -> str | None:

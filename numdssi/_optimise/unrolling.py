@@ -8,9 +8,9 @@ _MOST_ROUNDS = 32
 _MOST_INSTRUCTIONS = 2500
 
 
-def mark_short_loops(module: Module) -> bool:
-    """Ask LLVM to unroll the innermost loops that are short and within a sample's work. Returns whether there are any."""
-    marked = False
+def mark_short_loops(module: Module) -> list[tuple[Function, Loop]]:
+    """Ask LLVM to unroll the innermost loops that are short and within a sample's work."""
+    marked = []
     for function in module.functions.values():
         for loop in Flow(function).all_loops():
             branch = function.blocks[loop.latches[0]].instructions[-1]
@@ -19,19 +19,25 @@ def mark_short_loops(module: Module) -> bool:
                 continue
             body = [each for label in loop.blocks for each in function.blocks[label].instructions]
             rounds = _rounds(function, loop, body)
-            if rounds and rounds * len(body) <= _MOST_INSTRUCTIONS and _is_signal_work(module, body):
+            if (
+                rounds
+                and rounds * len(body) <= _MOST_INSTRUCTIONS
+                and _is_signal_work(body)
+                and not is_cold(function, loop)
+            ):
                 request = module.add_metadata('!{!"llvm.loop.unroll.full"}')
                 branch.tail += f", !llvm.loop {module.add_metadata(f'distinct !{{{{self}}, {request}}}')}"
-                marked = True
+                marked.append((function, loop))
     return marked
 
 
-def _is_signal_work(module: Module, body: list[Instruction]) -> bool:
+def _is_signal_work(body: list[Instruction]) -> bool:
     """Whether the loop does arithmetic on samples, unlike one that hands out notes."""
-    return any(each.op in ("fadd", "fsub", "fmul") for each in body) and not _is_cold(body)
+    return any(each.op in ("fadd", "fsub", "fmul") for each in body)
 
 
-def _is_cold(body: list[Instruction]) -> bool:
+def is_cold(function: Function, loop: Loop) -> bool:
+    body = (each for label in loop.blocks for each in function.blocks[label].instructions)
     return any(each.op == "call" and each.parts.detail == _markers.COLD for each in body)
 
 

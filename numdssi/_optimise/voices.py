@@ -1,0 +1,183 @@
+"""Plays several voices at once, one in each lane. See `_markers.TOGETHER`.
+
+A lane whose voice is silent copies one that sounds. It then computes nothing wild and touches nothing new, so only the
+mix and the final write of the state need a mask.
+"""
+
+from .. import _markers
+from .._target import Level
+from . import order
+from .flow import Flow
+from .graph import Graph, Node, Unsupported
+from .ir import SIZES, Function, Module, fresh
+from .lanes import Lanes, Work
+from .memory import Memory
+from .narrowing import narrow
+from .places import ARRAY, STATE, Places, address_of
+from .regions import Region
+from .shapes import Shape, Shapes
+from .writer import Writer
+
+
+def voice_lanes(level: Level) -> int:
+    return level.lanes * 2 if level.lanes < 8 else level.lanes
+
+
+def _header(step: Function) -> str:
+    shared = [f"{each.type} {'noalias ' * step.is_unaliased(each)}{each.text}" for each in step.parameters]
+    parameters = [*shared[:4], "i64 %first", "i64 %mask", "i64 %start", "i64 %end", *shared[6:]]
+    return f"define internal i64 @{step.name.replace(_markers.STEP, _markers.TOGETHER)}({', '.join(parameters)}) noinline {{"
+
+
+def never_together(step: Function) -> Function:
+    writer = Writer(Function(_header(step).replace("noinline", "alwaysinline")))
+    writer.start(fresh())
+    writer.do("ret i64 -1")
+    return writer.function
+
+
+class Ensemble:
+    """Making one raises `Unsupported`."""
+
+    def __init__(self, module: Module, step: Function, level: Level) -> None:
+        self.step, self.level = step, level
+        flow = Flow(step)
+        ends = [label for label in flow.order if step.blocks[label].instructions[-1].op == "ret"]
+        if len(ends) != 1:
+            raise Unsupported("its branches are too tangled")
+        end = step.blocks[ends[0]]
+        status = end.instructions[-1].parts.operands[0]
+        failing = [
+            (label, end.label)
+            for phi in end.phis
+            for label, value in zip(phi.parts.labels, phi.parts.operands, strict=True)
+            if phi.name == status.text and value.text[0] != "%" and value.text != "0"
+        ]
+        self.region = Region(module, step, flow, flow.order, end.label)
+        self.region.build(failing=failing)
+        graph = self.graph = self.region.graph
+        if (result := self.region.value(status)).constant != 0:
+            self.region.bail(graph.true, graph.compare("ne", result, graph.outer("i32", 0)))
+        self.row, self.voice, self.frame = (self.region.value(step.parameters[index]) for index in (2, 4, 5))
+        self.shapes = Shapes(graph, {self.voice: Shape(None, True), self.frame: Shape(0, False)})
+        self.places = Places(step, self.voice)
+        memory = Memory(graph, self.shapes, self.places)
+        if not memory.accesses("mix"):
+            raise self.region.detours[0] if self.region.detours else Unsupported("it never gives a sample")
+        for store in memory.accesses("store"):
+            if not self._is_own(address_of(store)):
+                raise Unsupported("it assigns to something that all the voices share", store.where)
+        memory.prepare()
+        self._pass_on_stores(memory)
+        self.shapes.find_inner_strides()
+        memory.guard()
+        self.narrow = narrow(graph, self.shapes, (), small_phis=True)
+        self.early, self.nodes = order.settle(graph, self.shapes)
+
+    def _is_own(self, pointer: Node) -> bool:
+        place = self.places[pointer]
+        if place.kind == ARRAY:
+            return self._is_own(place.root.args[0].args[0])
+        return place.kind == STATE and place.root is self.row
+
+    def _pass_on_stores(self, memory: Memory) -> None:
+        """Stores wait for the end of the step, so a later load takes their values where the addresses agree."""
+        graph = self.graph
+        for load in memory.accesses("load"):
+            stores = [store for store in memory.overlapping(load, "store") if store.order < load.order]
+            if not stores:
+                continue
+            if any(store.type != load.type for store in stores):
+                raise Unsupported("it uses one array as two types", load.where)
+            plain = value = graph.new("load", load.type, load.args, when=load.when)
+            plain.order, plain.parent = load.order, load.parent
+            effects = load.parent.body if load.parent and load.parent.body else graph.effects
+            effects.insert(effects.index(load), plain)
+            for store in stores:
+                value = graph.select(
+                    graph.both(store.when, _same(graph, store.args[1], load.args[0])), store.args[0], value
+                )
+            memory.replace({load: value})
+
+    def _is_row(self, kind: str, pointer: Node) -> bool:
+        """Whether the voices' copies of a field lie side by side."""
+        place = Places(self.step)[pointer]
+        return place.root is self.row and place.terms == {(self.voice, SIZES[kind])}
+
+    def write(self) -> Function:
+        writer, width = Writer(Function(_header(self.step))), voice_lanes(self.level)
+        work = Work(writer, self.shapes, self.level, self.narrow)
+        writer.start(fresh("entry"))
+        with writer.aside("declined") as declined:
+            writer.do("ret i64 %start")
+        early = Lanes(work, width, declined)
+        sounding = writer.value(f"bitcast i{width} {writer.value(f'trunc i64 %mask to i{width}')} to {early.of('i1')}")
+        leader = writer.value(f"add i64 %first, {writer.value('call i64 @llvm.cttz.i64(i64 %mask, i1 false)')}")
+        own = writer.value(f"add {early.of('i64')} {early.spread('i64', '%first')}, {early.ramp('i64', 1)}")
+        voices = f"select {early.of('i1')} {sounding}, {early.of('i64')} {own}, {early.of('i64')} {early.spread('i64', leader)}"
+        early.keep(self.voice, writer.value(voices))
+
+        def field(kind: str, pointer: Node, voice: str) -> str:
+            row = writer.value(f"getelementptr i8, ptr {self.row.detail}, i64 {self.places[pointer].offset}")
+            return writer.value(f"getelementptr {kind}, ptr {row}, i64 {voice}")
+
+        for node in self.early:
+            if node.op == "load" and self._is_row(node.type, node.args[0]):
+                kind, size = node.type, SIZES[node.type]
+                copies = early.spread(kind, writer.get(kind, field(kind, node.args[0], leader)))
+                arguments = f"ptr align {size} {field(kind, node.args[0], '%first')}, {early.of('i1')} {sounding}, {early.of(kind)} {copies}"
+                early.keep(
+                    node, writer.value(f"call {early.of(kind)} @llvm.masked.load.{early.suffix(kind)}.p0({arguments})")
+                )
+            early.run([node])
+        phis = self.graph.phis
+        state = {phi: writer.variable(early.form(phi)[1], early.in_form(phi.start or phi, phi)) for phi in phis}
+        frame, end = writer.variable("i64", "%start"), fresh("end")
+
+        top = writer.enter("frame")
+        lanes = Lanes(work, width, end, early)
+        lanes.keep(self.frame, now := writer.get("i64", frame))
+        for phi in phis:
+            lanes.keep(phi, writer.get(lanes.form(phi)[1], state[phi]))
+        lanes.run([node for node in self.nodes if node.op not in ("store", "mix")])
+        for effect in self.graph.effects:
+            if effect.op == "store":
+                lanes.write(effect.type, effect.args[1], lanes.wide(effect.args[0]), effect.when)
+            elif effect.op == "mix":
+                self._mix(lanes, effect, sounding)
+        for phi in phis:
+            writer.put(lanes.form(phi)[1], lanes.in_form(phi.back or phi, phi), state[phi])
+        writer.put("i64", following := writer.value(f"add nsw i64 {now}, 1"), frame)
+        writer.leave_if(writer.value(f"icmp slt i64 {following}, %end"), top)
+        writer.go(end)
+
+        writer.start(end)
+        for phi in phis:
+            assert phi.slot is not None
+            early.keep(phi, writer.get(early.form(phi)[1], state[phi]))
+            kind, value = phi.type, early.wide(phi)
+            if self._is_row(kind, phi.slot):
+                arguments = f"{early.of(kind)} {value}, ptr align {SIZES[kind]} {field(kind, phi.slot, '%first')}, {early.of('i1')} {sounding}"
+                writer.do(f"call void @llvm.masked.store.{early.suffix(kind)}.p0({arguments})")
+            else:
+                early.write(kind, phi.slot, value, None)
+        writer.do(f"ret i64 {writer.get('i64', frame)}")
+        return writer.function
+
+    def _mix(self, lanes: Lanes, mix: Node, sounding: str) -> None:
+        writer, (output, frame, sample), vector, flags = lanes.writer, mix.args, lanes.of("float"), lanes.of("i1")
+        mask = writer.value(f"and {flags} {sounding}, {lanes.wide(mix.when)}") if mix.when else sounding
+        heard = writer.value(f"select {flags} {mask}, {vector} {lanes.wide(sample)}, {vector} zeroinitializer")
+        place = writer.value(f"getelementptr float, ptr {lanes.first(output)}, i64 {lanes.first(frame)}")
+        arguments = f"float {writer.get('float', place)}, {vector} {heard}"
+        writer.put(
+            "float",
+            writer.value(f"call reassoc float @llvm.vector.reduce.fadd.{lanes.suffix('float')}({arguments})"),
+            place,
+        )
+
+
+def _same(graph: Graph, a: Node, b: Node) -> Node:
+    if a.op == b.op == "gep" and (a.args[0], a.detail) == (b.args[0], b.detail):
+        return graph.compare("eq", a.args[1], b.args[1])
+    return graph.compare("eq", a, b)
