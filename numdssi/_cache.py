@@ -31,12 +31,29 @@ _DEPENDENCIES = ("numba", "llvmlite", "numpy")
 Objects = tuple[bytes, ...]
 
 
+class _BuildKey(str):
+    still_holds: Callable[[], bool]
+    """False if a file that the build reads was saved again in the meantime."""
+
+
 def build_key(plugins: Sequence["PluginSpec"], source: "Source | None", *options: object) -> str | None:
     """The key of a build, or None if compiled code can reach a value that has no digest. Options count by `repr`."""
     from ._fingerprint import fingerprint
 
-    digest = fingerprint(plugins, source)
-    return digest and toolkit_key(digest, sys.executable, *options)
+    def carried() -> bytes:
+        """A library with control methods holds its source files."""
+        if source is None or not any(spec.needs_python for spec in plugins):
+            return b""
+        from ._control.bundle import pack
+
+        return hashlib.sha256(pack(plugins, source)).digest()
+
+    if (digest := fingerprint(plugins, source)) is None:
+        return None
+    files = carried()
+    key = _BuildKey(toolkit_key(digest, files, sys.executable, *options))
+    key.still_holds = lambda: carried() == files
+    return key
 
 
 def toolkit_key(*parts: object) -> str:
@@ -76,8 +93,9 @@ def cached(key: str | None, make: Callable[[], Sequence[bytes]]) -> Objects:
     if (objects := _read(folder / key)) is None:
         objects = tuple(make())
         with contextlib.suppress(OSError, Error):
-            _write(folder / key, objects, limit)
-            _trim(folder, limit)
+            if not isinstance(key, _BuildKey) or key.still_holds():
+                _write(folder / key, objects, limit)
+                _trim(folder, limit)
     return objects
 
 

@@ -40,7 +40,7 @@ def fingerprint(plugins: Sequence[PluginSpec], source: Source | None) -> str | N
     walk = _Walk()
     try:
         walk.add_specs(plugins)
-        if source:  # a library carries these files
+        if source:  # any of which may register code with Numba
             for module in (source.module, *(source.neighbours[name] for name in sorted(source.neighbours))):
                 walk.add_file(vars(module))
         return walk.finish()

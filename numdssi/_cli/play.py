@@ -22,27 +22,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     import os
-    import signal
     from pathlib import Path
 
-    from .._host import finding, notes
+    from .._host import finding, notes, process
     from .._play import jack, loops
     from .._play.live import Live
-    from .._play.session import COMMANDS, Session, Watcher, say
+    from .._play.session import COMMANDS, Session, say
+    from .._play.watching import Watcher
 
     settings, midi = _options.settings_of(arguments), _options.midi_of(arguments)
     seconds = arguments.seconds and notes.check_seconds("--seconds", arguments.seconds)
     watcher = Watcher(Path(os.path.abspath(finding.locate(arguments.plugin)[0])))  # first, so that no save is missed
-    target = finding.find(arguments.plugin)
-    watcher.include(target)
+    target = watcher.find(arguments.plugin)
     open_window = None
     if arguments.gui:
         from .._gui import attach
 
         open_window = attach.open_window
     plugin = finding.only_plugin(target)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
+    with contextlib.suppress(KeyboardInterrupt), process.interruptible(), contextlib.ExitStack() as stack:
         client = stack.enter_context(contextlib.closing(jack.Client(arguments.name or plugin.info.label)))
         clip = None if arguments.input is None else loops.load_clip(arguments.input, client.sample_rate)
         score = None if midi is None else loops.load_score(midi, client.sample_rate)

@@ -5,13 +5,13 @@ import select
 import sys
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from .._errors import Error
 from .._host import finding
 from .._host.controls import describe_value, find_port, find_program, to_number
 from .live import Live, Stopped
+from .watching import Watcher
 
 _TICK_SECONDS = 1 / 30
 _REPORT_SECONDS = 1.0
@@ -20,36 +20,6 @@ COMMANDS = "NAME=VALUE, program P, configure KEY=VALUE, controls or quit"
 
 def say(text: object, is_trouble: bool = False) -> None:
     print(text, file=sys.stderr if is_trouble else sys.stdout, flush=True)
-
-
-def _stamp(path: Path) -> tuple[int, ...] | None:
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_ino, status.st_size, status.st_mtime_ns
-
-
-class Watcher:
-    """Tells when a plugin's files have changed, and then stayed the same for a tick, as editors save in steps."""
-
-    def __init__(self, path: Path) -> None:
-        self._built = self._seen = {path: _stamp(path)}
-
-    def include(self, target: finding.Target) -> None:
-        modules = target.source.neighbours.values() if target.source else ()
-        for file in filter(None, (getattr(module, "__file__", None) for module in modules)):
-            self.add(Path(file))
-
-    def add(self, path: Path) -> None:
-        self._built.setdefault(path, _stamp(path))
-
-    def has_changed(self) -> bool:
-        before, self._seen = self._seen, {path: _stamp(path) for path in self._built}
-        if self._seen != before or self._seen == self._built:
-            return False
-        self._built = dict(self._seen)
-        return True
 
 
 class Session:
@@ -72,8 +42,7 @@ class Session:
     def _rebuild(self, watcher: Watcher) -> None:
         started, before = time.monotonic(), self._live.info
         try:
-            target = finding.find(self._live.path)
-            watcher.include(target)
+            target = watcher.find(self._live.path)
             has_one = len(target.specs) == 1  # which may have been renamed
             plugin = finding.only_plugin(
                 finding.Target(target.path, None if has_one else before.label, target.specs, target.source)
@@ -82,8 +51,6 @@ class Session:
         except Stopped:
             raise
         except Exception as error:  # whatever it is, the music goes on
-            if where := getattr(error, "where", None):
-                watcher.add(Path(where.file))
             say(f"{error if isinstance(error, Error) else repr(error)}\nThe old code plays on.", True)
             return
         for remark in remarks:

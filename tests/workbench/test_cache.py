@@ -91,11 +91,18 @@ def test_the_key_follows_every_value_that_compiled_code_reaches(tmp_path, monkey
 
 
 def test_the_key_follows_the_text_of_a_neighbour_that_only_control_methods_use(write_plugin, tmp_path):
-    path, keys = write_plugin("import beside" + PLUGIN.format(members="def setup(self): beside.f()", value=0)), set()
+    path, keys = write_plugin(PLUGIN.format(members="def setup(self): import beside", value=0)), set()
     for text in ("def f(): return 1", "def f(): return 2"):
         (tmp_path / "beside.py").write_text(text)
         keys.add(key_of(path))
     assert len(keys) == 2
+
+
+def test_a_build_during_which_a_file_was_saved_is_not_kept(write_plugin, cache):
+    path = write_plugin(PLUGIN.format(members="def setup(self): pass", value=0))
+    key = key_of(path)
+    _cache.cached(key, lambda: [bytes(path.write_text(path.read_text() + "# saved again"))])
+    assert not list(cache.iterdir())
 
 
 def test_what_only_control_methods_reach_does_not_count(write_plugin):

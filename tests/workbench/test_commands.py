@@ -3,8 +3,10 @@
 import json
 import os
 import pty
+import signal
 import subprocess
 import sys
+import time
 import tracemalloc
 from pathlib import Path
 
@@ -159,6 +161,17 @@ def test_progress_shows_on_a_terminal_and_is_wiped():
     shown = os.read(ours, 4096).decode()
     os.close(ours), os.close(theirs)
     assert "[######" in shown and "% 0:00" in shown and shown.endswith("\r\033[K")
+
+
+def test_ctrl_c_stops_a_plugin_that_never_returns_and_leaves_no_file():
+    line = [sys.executable, "-m", "numdssi", "render", f"{c_library('broken')}:hangs", "-i", "in.wav", "-o", "out.wav"]
+    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True) as process:
+        while not list(Path().glob(".numdssi-*")) and process.poll() is None:
+            time.sleep(0.05)
+        time.sleep(1)
+        process.send_signal(signal.SIGINT)
+        assert "endless loop" in process.stderr.read() and process.wait() == 130
+    assert os.listdir() == ["in.wav"]
 
 
 @pytest.mark.parametrize(

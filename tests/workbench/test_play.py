@@ -18,6 +18,9 @@ import soundfile
 from support.building import command, example, plugin_text, tool
 from support.workbench import c_library, installed
 
+from numdssi import Error
+from numdssi._play.watching import Watcher
+
 RATE = 48000
 LEVEL = """
 from beside import SCALE
@@ -211,6 +214,19 @@ def test_a_save_fades_the_new_code_in_and_a_bad_one_leaves_the_old_playing(jack,
         left, right = player.hear(recorder)
     assert (left[0], right[0], left[-1], right[-1]) == pytest.approx((0.625, 0, 0.375, 0.375))
     assert np.abs(np.diff(left)).max() == pytest.approx(0.25 / 2400, rel=0.01)
+
+
+def test_data_files_and_broken_neighbours_are_watched_too(write_plugin, tmp_path):
+    watcher = Watcher(
+        path := write_plugin("open(__file__ + '.log', 'w').close(); np.load(__file__ + '.npy'); import beside")
+    )
+    np.save(f"{path}.npy", [1.0])
+    (tmp_path / "beside.py").write_text("1 / 0")
+    with pytest.raises(Error, match="ZeroDivisionError"):
+        watcher.find(path)
+    for name, counts in (("plugin.py.npy", True), ("beside.py", True), ("plugin.py.log", False)):
+        (tmp_path / name).write_text("something else")
+        assert [watcher.has_changed() for _ in range(3)] == [False, counts, False]
 
 
 def test_it_ends_when_the_server_does(tmp_path):
