@@ -162,6 +162,8 @@ class _Walk:
             self._note(value.__module__, value.__name__)
         elif dataclasses.is_dataclass(value):
             self.add((kind, *(getattr(value, field.name) for field in dataclasses.fields(value))))
+            if not _is_versioned(kind.__module__):
+                self._namespaces.append((getattr(value, "__dict__", {}), set(), False))
         elif kind.__module__.startswith("numdssi._api"):
             pass  # a declaration, all of which is in the spec
         elif hasattr(value, "__dict__") and (kind is types.SimpleNamespace or not _is_versioned(kind.__module__)):
@@ -186,6 +188,7 @@ class _Walk:
         if not _is_versioned(home):
             self.add_file(function.__globals__)
             self.add((function.__code__, function.__defaults__, function.__kwdefaults__))
+            self._namespaces.append((vars(function), set(), False))
             self.add(tuple((name, function.__globals__[name]) for name in sorted(names & function.__globals__.keys())))
         elif not home.startswith("numdssi."):
             return

@@ -155,10 +155,17 @@ def _outcomes(job: Job, index: int, checks: Sequence[Check], watch: _Watch) -> I
         subject = Subject(opened.plugins[index], job.configuration, watch)
         if isinstance(job.code, Path):
             subject.reopen = lambda: opened.reopen(index)
+        printed = os.fstat(2).st_size
         status, text = _outcome(check, subject)
-        yield status, text
+        yield status, text + (_own_message(printed) if status in (FAILED, WARNING) else "")
         if status in (FAILED, WARNING) or not subject.plugin.is_ours:
             return
+
+
+def _own_message(start: int) -> str:
+    """The last thing that the run time has printed. It tells of faults in instantiation methods only that way."""
+    lines = os.pread(2, 1 << 20, start).decode(errors="replace").splitlines()
+    return next((f" (it printed {line!r})" for line in reversed(lines) if line.startswith("numdssi: ")), "")
 
 
 def _outcome(check: Check, subject: Subject) -> tuple[str, str]:

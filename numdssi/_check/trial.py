@@ -26,7 +26,7 @@ _BLOWN_UP = 1e10
 _TOLERANCE = 1e-3  # of the peak: -60 dB, well above what vector and scalar rounding differ by
 _INAUDIBLE = 1e-4
 _M_PERTURB = -6
-_UNPLACED_FAULT = "a fault in activate or deactivate, whose line `numdssi render` prints"
+_UNPLACED_FAULT = "a fault outside run"
 _libc = ctypes.CDLL(None)
 
 Event = tuple[int, int, int, int]

@@ -26,11 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     import json
 
-    from .._host import finding, hosted, process
+    from .._host import finding, hosted, streams
     from .._target import levels_of
 
     rate, keys = hosted.check_rate(arguments.rate), _options.pairs("--configure", arguments.configure)
-    with process.stdout_to_stderr():
+    with streams.stdout_to_stderr():
         target = finding.find(arguments.plugin)
         # A source file is not built for this, which would take seconds.
         levels = [level.name for level in levels_of()] if target.specs else None

@@ -24,7 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
     import os
     from pathlib import Path
 
-    from .._host import finding, notes, process
+    from .._host import finding, interrupts, notes
     from .._play import jack, loops
     from .._play.live import Live
     from .._play.session import COMMANDS, Session, say
@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
 
         open_window = attach.open_window
     plugin = finding.only_plugin(target)
-    with contextlib.suppress(KeyboardInterrupt), process.interruptible(), contextlib.ExitStack() as stack:
+    with contextlib.suppress(KeyboardInterrupt), interrupts.interruptible(), contextlib.ExitStack() as stack:
         client = stack.enter_context(contextlib.closing(jack.Client(arguments.name or plugin.info.label)))
         clip = None if arguments.input is None else loops.load_clip(arguments.input, client.sample_rate)
         score = None if midi is None else loops.load_score(midi, client.sample_rate)

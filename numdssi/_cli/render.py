@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _render(arguments: argparse.Namespace) -> int:
     import dataclasses
 
-    from .._host import audio_files, finding, process, recording, rendering
+    from .._host import audio_files, finding, interrupts, recording, rendering
 
     settings = _options.settings_of(arguments)
     settings = dataclasses.replace(settings, controls={name: _course(text) for name, text in settings.controls.items()})
@@ -76,7 +76,7 @@ def _render(arguments: argparse.Namespace) -> int:
         rate = rendering.rate_for(reader, arguments.rate)
         plugin = finding.only_plugin(target, arguments.interpret)
         if not arguments.interpret:  # where Ctrl-C may be meant for the debugger
-            stack.enter_context(process.interruptible())
+            stack.enter_context(interrupts.interruptible())
         if reader is None and midi is None:
             midi, seconds = _something_to_play(plugin, seconds)
         tail = arguments.tail if arguments.tail is not None else seconds is None

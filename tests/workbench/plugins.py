@@ -87,6 +87,8 @@ class Ring:
 
     def activate(self):
         self.level = 0.0
+        if self.sample_rate == 96000:
+            raise ValueError("not at this rate")
 
     def run(self, n):
         for i in range(n):

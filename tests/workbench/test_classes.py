@@ -157,7 +157,8 @@ def test_a_fault_is_a_warning_with_its_line():
 
 
 def test_check_reports_a_fault_with_its_line_and_cause():
-    (found,) = numdssi.check(SOURCE, label="ring")
+    found, in_activate = numdssi.check(SOURCE, label="ring")
+    assert "at 96000 Hz" in in_activate.text and f"plugins.py:{FAULT_LINE - 4}: " in in_activate.text
     assert found.check == "extremes" and f"plugins.py:{FAULT_LINE}: " in found.text and "with reach=1" in found.text
 
 

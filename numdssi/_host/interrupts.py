@@ -1,31 +1,14 @@
-"""What a command must do to its own process, because other people's native code runs in it."""
+"""Stopping a command while a plugin has its main thread."""
 
 import contextlib
-import ctypes
 import os
 import select
 import signal
-import sys
 import threading
 from collections.abc import Iterator
 from pathlib import Path
 
 _GRACE_SECONDS = 3.0
-
-
-@contextlib.contextmanager
-def stdout_to_stderr() -> Iterator[None]:
-    """Keep what a plugin prints out of the command's own output."""
-    sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with contextlib.redirect_stdout(sys.stderr):
-            yield
-    finally:
-        ctypes.CDLL(None).fflush(None)
-        os.dup2(saved, 1)
-        os.close(saved)
 
 
 @contextlib.contextmanager
