@@ -8,7 +8,7 @@ from collections.abc import Callable
 from types import TracebackType
 from typing import Any
 
-from PySide6.QtCore import QEvent, QObject, QSocketNotifier, Qt, QTimer, QtMsgType, qInstallMessageHandler
+from PySide6.QtCore import QEvent, QObject, QSize, QSocketNotifier, Qt, QTimer, QtMsgType, qInstallMessageHandler
 from PySide6.QtWidgets import QApplication, QWidget
 
 from .._errors import Error
@@ -18,6 +18,7 @@ from .failures import ENDING_SIGNALS, report
 from .panel import Panel
 
 _FRAME_MILLISECONDS, _IDLE_MILLISECONDS = 33, 100
+_USUAL_DISPLAY = QSize(480, 240)
 
 
 def _start_qt() -> QApplication:
@@ -68,6 +69,8 @@ def run(make_display: Callable[[Client], Any] | None, has_controls: bool) -> Non
         display = make_display(client) if make_display else None
         if make_display and not isinstance(display, QWidget):
             raise Error(f"the display is {display!r}", remedy="Give run_panel something that returns a QWidget.")
+        if display and not display.sizeHint().isValid() and display.minimumSize().isEmpty():
+            display.setMinimumSize(_USUAL_DISPLAY.boundedTo(display.maximumSize()))  # or it would get no room at all
         window = Panel(client, display) if has_controls or display is None else display
         window.setWindowTitle(" - ".join(filter(None, (client.name, client.title))))
         window.installEventFilter(_Closing(window))

@@ -115,6 +115,8 @@ class Window:
             case "configure", "ss", key, value if not key.startswith(abi.DSSI_RESERVED_CONFIGURE_PREFIX):
                 if complaint := live.configure(key, value):
                     print(Error(complaint), file=sys.stderr, flush=True)
+                    if key not in live.configuration and any(file.key == key for file in live.info.files):
+                        self._tell("configure", "ss", key, "")
                 self._settings[key] = value  # if it was refused, the one that stands is sent back
             case "midi", "m", (_, *data):
                 live.send_midi(bytes(data))

@@ -79,7 +79,8 @@ class Control(Cell):
             self.step(steps, bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier))
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        ends = {Qt.Key.Key_Home: self.port.low, Qt.Key.Key_End: self.port.high, Qt.Key.Key_Delete: self.port.default}
+        low, high = (readout.value_at(self.port, share) for share in (0.0, 1.0))
+        ends = {Qt.Key.Key_Home: low, Qt.Key.Key_End: high, Qt.Key.Key_Delete: self.port.default}
         if event.key() in _STEPS:
             self.step(_STEPS[Qt.Key(event.key())], bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier))
         elif event.key() in ends:

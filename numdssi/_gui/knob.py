@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QLineEdit
 from .._spec import Port, PortKind
 from ..ui._client import Client
 from . import readout, theme
-from .cell import Control
+from .cell import Control, width_for
 
 TRAVEL_PIXELS = 200
 _FINE = 0.1
@@ -27,6 +27,8 @@ class Knob(Control):
         self._grip: tuple[QPointF, float] | None = None  # the pointer, and the share before any rounding
         self._editor: QLineEdit | None = None
         self.setCursor(Qt.CursorShape.SizeVerCursor)
+        readings = [readout.text_of(self.port, readout.value_at(self.port, share)) for share in (0.0, 0.4, 1.0)]
+        self.setFixedWidth(max(self.width(), width_for(readings, 12)))
 
     @property
     def _share(self) -> float:

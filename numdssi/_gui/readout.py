@@ -5,12 +5,14 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from .._host.controls import STEPPED
 from .._spec import Port, PortKind
 
 _PREFIXES = {"Hz": ("k",), "s": ("m", "\N{MICRO SIGN}")}
 _FACTORS = {"": 1.0, "k": 1e3, "m": 1e-3, "\N{MICRO SIGN}": 1e-6}
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(.*?)\s*", re.ASCII | re.IGNORECASE)
 _OPEN_RANGE = 127.0
+_LARGEST = 3.4028234e38
 _FAMILIES = {
     "Envelope": {"attack", "hold", "decay", "sustain", "release"},
     "Filter": {"cutoff", "resonance"},
@@ -42,9 +44,8 @@ def value_at(port: Port, share: float) -> float:
 
 def held(port: Port, value: float) -> float:
     """The nearest value that a port can have."""
-    low, high = _bounds(port)
-    value = min(max(value, low), high)
-    return value if port.kind not in (PortKind.INTEGER, PortKind.CHOICE, PortKind.TOGGLE) else round(value)
+    value = min(max(value, port.low, -_LARGEST), port.high, _LARGEST)
+    return value if port.kind not in STEPPED else round(value)
 
 
 def text_of(port: Port, value: float) -> str:

@@ -65,10 +65,8 @@ class Ring:
         publish(self._header, _BEGUN, end)
         for row in range(min(rows, len(channels))):
             source, target = channels[row][count - kept :], self._samples[row]
-            for i in range(unwrapped):
-                target[start + i] = source[i]
-            for i in range(unwrapped, kept):
-                target[i - unwrapped] = source[i]
+            target[start : start + unwrapped] = source[:unwrapped]
+            target[: kept - unwrapped] = source[unwrapped:]
         publish(self._header, _FINISHED, end)
         self._written = end
 
