@@ -10,7 +10,7 @@ from ._files import replacing
 
 
 def install_library(path: str | os.PathLike[str]) -> list[str]:
-    """Copy a library, and its folder of windows if it has one, into the user's folders. Returns what to tell them."""
+    """Copy a library into the user's folders. Returns what to tell them."""
     path = Path(path)
     manifest = _manifest.read(path)
     has_effects = manifest is None or not all(plugin.takes_midi for plugin in manifest.plugins)
@@ -18,27 +18,11 @@ def install_library(path: str | os.PathLike[str]) -> list[str]:
     for name in ("dssi", "ladspa") if has_effects else ("dssi",):
         folder = Path.home() / f".{name}"
         folder.mkdir(parents=True, exist_ok=True)
-        _copy(path, folder / path.name)
+        with replacing(folder / path.name) as draft:
+            shutil.copy(path, draft)
         messages.append(f"installed {folder / path.name}")
-        if name == "dssi" and manifest:
-            for window in _windows(path, manifest):
-                (folder / path.stem).mkdir(exist_ok=True)
-                _copy(window, folder / path.stem / window.name)
         messages += _advice(name, folder)
     return messages
-
-
-def _windows(path: Path, manifest: _manifest.Manifest) -> list[Path]:
-    """The files in the folder named like the library, if it holds a window for one of its plugins."""
-    folder = path.with_suffix("")
-    files = sorted(each for each in folder.iterdir() if each.is_file()) if folder.is_dir() else []
-    prefixes = tuple(f"{plugin.label}_" for plugin in manifest.plugins)
-    return files if any(each.name.startswith(prefixes) and os.access(each, os.X_OK) for each in files) else []
-
-
-def _copy(source: Path, destination: Path) -> None:
-    with replacing(destination) as draft:
-        shutil.copy(source, draft)
 
 
 def _advice(name: str, folder: Path) -> list[str]:

@@ -108,13 +108,18 @@ class _Session:
             error, has_raised = explain(raised), True
         if has_raised or is_replay:  # after a replay the audio side has it all already, and may have moved on
             self._stage.discard()
-        elif verb in (protocol.SET_UP, protocol.CONFIGURE) and "get_program" in self._spec.methods:
-            self._refresh_programs()
+        status = self._status(verb, key, value, error)
+        if verb in (protocol.SET_UP, protocol.CONFIGURE) and not (has_raised or is_replay or _is_toolkit_key(key)):
+            complaint = self._refresh_programs() if "get_program" in self._spec.methods else None
+            if complaint and verb == protocol.SET_UP:
+                print(f"numdssi: {self._spec.label}: {complaint}", file=sys.stderr)
+            elif error is None:
+                error = complaint
         self._segments.settle()
         self._stage.send()
         self._stage.close()
         text = b"" if error is None else protocol.encode(error)
-        self._channel.send(protocol.DONE, self._status(verb, key, value, error), result, text)
+        self._channel.send(protocol.DONE, status, result, text)
 
     def _status(self, verb: int, key: str, value: str, error: str | None) -> int:
         if error is None:
@@ -146,8 +151,8 @@ class _Session:
             )
         return (0 if found.cc is None else found.cc + 1) | (0 if found.nrpn is None else found.nrpn + 1) << 16
 
-    def _refresh_programs(self) -> None:
-        """A fault here leaves the old table, and does not undo the method that came before."""
+    def _refresh_programs(self) -> str | None:
+        """Returns an error, which leaves the old table, and does not undo the method that came before."""
         before = self._stage.checkpoint()
         try:
             programs = self._list_programs()
@@ -155,11 +160,11 @@ class _Session:
             raise
         except BaseException as error:
             self._stage.roll_back(before)
-            print(f"numdssi: {self._spec.label}: get_program: {explain(error)}", file=sys.stderr)
-            return
+            return f"get_program: {explain(error)}"
         if programs != self._programs:
             self._programs = programs
             self._channel.send(protocol.PROGRAMS, body=_program_table(programs))
+        return None
 
     def _list_programs(self) -> list[ProgramSpec]:
         programs: list[ProgramSpec] = []

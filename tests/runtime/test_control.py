@@ -2,6 +2,7 @@
 
 import json
 import os
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -14,12 +15,6 @@ from support.strict_host import StrictHost
 import numdssi
 
 NUMBER, LENGTH, SUM, TAP, GRID, BANK = range(6)
-
-
-@pytest.fixture(scope="module")
-def helper_kept_alive(controlled):
-    with Instance(controlled, "organ"):
-        yield
 
 
 @pytest.fixture
@@ -178,13 +173,21 @@ def test_the_list_is_refreshed_by_configure_and_fixed_in_between(controlled, hel
         assert organ.programs() == [] and organ.render(1)[0] % 100 == 57
 
 
-def test_a_bad_program_leaves_the_old_list(controlled, capfd):
-    with StrictHost(controlled, "organ") as host:
-        host("create"), host("configure", "book", "[('Loud', 101)]"), host("destroy")
-    assert "numdssi: organ: get_program: program 'Loud' sets level to 101" in capfd.readouterr().err
+@pytest.mark.parametrize(
+    ("book", "message"),
+    [("[('Loud', 101)]", "program 'Loud' sets level to 101"), ("[None]", "TypeError"), ("[('P', 1)] * 70000", "65536")],
+)
+def test_a_bad_program_is_an_error_that_leaves_the_old_list(controlled, helper_kept_alive, book, message):
     with Instance(controlled, "organ") as organ:
-        organ.configure("book", "[('Loud', 101)]")
+        error = organ.configure("book", book)
+        assert error.startswith("get_program: ") and message in error
         assert organ.programs() == [(3, 0, "One"), (3, 1, "Two")]
+
+
+def test_a_bad_program_after_setup_is_reported(controlled, capfd):
+    with StrictHost(controlled, "organ", env={**os.environ, "ORGAN_SETUP": "self.get_program = str"}) as host:
+        host("create"), host("destroy")
+    assert "numdssi: organ: get_program: it must return a numdssi.Program or None, not str" in capfd.readouterr().err
 
 
 def test_ten_thousand_swaps_under_a_running_audio_thread(controlled):
@@ -207,6 +210,36 @@ def test_programs_can_be_replaced_while_the_audio_thread_selects_them(controlled
         counts = host.counts()
         host("stop"), host("destroy")
     assert counts.allocations == counts.system_calls == 0
+
+
+def test_any_threads_may_make_calls_at_once(controlled, console):
+    def add(_):
+        for _ in range(100):
+            assert console.do("self.number += 1; self.array = self.array[::-1]") is None
+
+    def come_and_go(level):
+        for _ in range(30):
+            with Instance(controlled, "organ") as organ:
+                assert organ.configure("book", f"[('P', {level})]") is None
+                organ.select(3, 0)
+                assert organ.render(1)[0] == 13000 + level
+
+    with ThreadPoolExecutor(5) as pool:
+        jobs = [pool.submit(job, number) for number, job in enumerate([add] * 3 + [come_and_go] * 2)]
+        while not all(job.done() for job in jobs):
+            assert console.deactivate().activate().shown()[SUM] == 3
+        [job.result() for job in jobs]
+    assert console.shown()[NUMBER] == 300.5
+
+
+def test_a_host_that_never_activates_is_not_kept_waiting_by_a_method(controlled, tmp_path):
+    os.mkfifo(tmp_path / "gate")
+    with Instance(controlled, "console") as console, ThreadPoolExecutor(1) as pool:
+        job = pool.submit(console.configure, "file", tmp_path / "gate")
+        with open(tmp_path / "gate", "w") as gate:  # which returns once the method has opened it too
+            assert not console.render(11).any()
+            gate.write("4")
+        assert job.result() is None and console.render(11)[NUMBER] == 4
 
 
 def test_memory_does_not_pile_up_and_old_arrays_go_without_another_call(controlled):

@@ -7,12 +7,10 @@ import numpy as np
 import pytest
 
 import numdssi
-from numdssi import _link, _target
-from numdssi import compile as pipeline
+from numdssi._formats import dssi
 from numdssi._native import Address, Text, f32, libc, native, translate
 from numdssi._runtime import controls, core, events, settings, tables
 from numdssi._runtime.records import Instance
-from numdssi._source import load_source
 
 SOURCE = """
 @numdssi.plugin
@@ -32,11 +30,8 @@ class Bare:
 """
 
 
-@pytest.fixture
-def adapter(write_plugin, tmp_path):
-    source, levels = load_source(write_plugin(SOURCE)), _target.levels_of()[:1]
-    compiled = pipeline._compile(source.plugins, levels)
-    [plugin] = tables.describe(compiled.kernels, compiled.faults, levels, source)
+def emit(kernels, faults, levels, source):
+    [plugin] = tables.describe(kernels, faults, levels, source)
 
     @native(export="play")
     def play(output: Address, visit: Callable[[Address, Text, Text], None]) -> f32:
@@ -56,9 +51,14 @@ def adapter(write_plugin, tmp_path):
         core.destroy(instance)
         return count
 
-    parts = (*compiled.parts, pipeline._glue(translate(play), levels[0]))
-    _link.link([part.object() for part in parts], tmp_path / "bare.so", ["play"], levels[0])
-    return ctypes.CDLL(str(tmp_path / "bare.so")).play
+    return translate(play)
+
+
+@pytest.fixture
+def adapter(write_plugin, tmp_path, monkeypatch):
+    monkeypatch.setattr(dssi, "emit", emit)
+    monkeypatch.setattr(dssi, "EXPORTS", ["play"])
+    return ctypes.CDLL(str(numdssi.aot(write_plugin(SOURCE), tmp_path / "bare.so"))).play
 
 
 def test_sub_blocks_controls_without_pointers_midi_bytes_and_saved_keys(adapter):

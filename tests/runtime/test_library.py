@@ -124,9 +124,7 @@ def test_install_says_which_variables_must_be_set(tmp_path, monkeypatch):
     )
 
 
-def test_install_takes_a_synth_and_its_window_to_the_dssi_folder_only(tmp_path, monkeypatch):
+def test_install_takes_a_synth_to_the_dssi_folder_only(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
-    (tmp_path / "mono").mkdir()
-    (tmp_path / "mono/mono_gui").touch(0o755)
-    _install.install_library(shutil.copy(example("mono"), tmp_path))
-    assert os.access(tmp_path / ".dssi/mono/mono_gui", os.X_OK) and not (tmp_path / ".ladspa").exists()
+    _install.install_library(example("mono"))
+    assert (tmp_path / ".dssi/mono.so").exists() and not (tmp_path / ".ladspa").exists()

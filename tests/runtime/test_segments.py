@@ -17,12 +17,6 @@ from numdssi import Error, _segment
 from numdssi._segment import ATTACH_KEY, DETACH_KEY, Offer, State, Ticket
 
 
-@pytest.fixture(scope="module")
-def helper_kept_alive(controlled):
-    with Instance(controlled, "organ"):
-        yield
-
-
 @pytest.fixture
 def meter(controlled, helper_kept_alive):
     with Instance(controlled, "meter").activate() as instance:
