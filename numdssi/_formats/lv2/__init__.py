@@ -18,7 +18,7 @@ SUFFIX = ".lv2"
 EXPORTS = ("lv2_descriptor",)
 
 _STEM = "plugin-" + "[0-9a-f]" * 8
-_CONTENTS = bundles.Contents(f"{_STEM}.so", obsolete=(f"{_STEM}.so", f"{_STEM}.ttl"))
+_CONTENTS = bundles.Contents(SUFFIX, f"{_STEM}.so", obsolete=(f"{_STEM}.so", f"{_STEM}.ttl"))
 
 
 def emit(kernels: Sequence[Kernels], faults: Faults, levels: Sequence[Level], source: Source | None) -> str:

@@ -87,12 +87,14 @@ def _preset_program(unit: Unit, retrieve: abi.Retrieve, handle: Address) -> int:
 @native
 def _select_preset(unit: Unit, program: int) -> None:
     """One of the plugin's own presets keeps the keys, as a program does. The host sets the ports."""
+    for index in range(unit.shell.port_count):
+        unit.links[index].seen = unit.shell.controls[index].value
     if shells.select(unit.shell.instance, program):
         unit.shell.program = program
     link = unit.inputs
     while link:
         # A program gives these in hertz, which a preset cannot put in a port that takes fractions of the rate.
-        link.skips = link.control.port.per_sample_rate and link.control.value != scaled(link.control, link.seen)
+        link.skips = link.control.port.per_sample_rate and link.control.value != link.seen
         link.seen, link = NAN, link.next
 
 

@@ -127,6 +127,7 @@ def _plugin(spec: PluginSpec) -> Iterator[_Statement]:
     yield "a", "lv2:Plugin, lv2:InstrumentPlugin" if buses.is_instrument(spec) else "lv2:Plugin"
     yield "doap:name", _text(spec.name)
     if spec.maker:
+        yield "a", "doap:Project"  # only a project has a maintainer
         yield "doap:maintainer", [("a", "foaf:Person"), ("foaf:name", _text(spec.maker))]
     if spec.copyright not in ("", "None"):
         yield "rdfs:comment", _text(f"Copyright: {spec.copyright}")

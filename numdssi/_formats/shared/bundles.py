@@ -17,8 +17,9 @@ _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 
 @dataclass(frozen=True)
 class Contents:
-    """Patterns for a format's files: its libraries, and those that the next build makes obsolete."""
+    """A format's suffix, and patterns for its files: its libraries, and those that the next build makes obsolete."""
 
+    suffix: str
     libraries: str
     obsolete: Sequence[str] = ()
 
@@ -30,6 +31,9 @@ def replacing_bundle(path: Path, contents: Contents) -> Iterator[Path]:
     Files that somebody added to an earlier bundle are kept. Its own are unlinked, never rewritten, so a host that has
     the library mapped is not disturbed.
     """
+    if path.suffix != contents.suffix:
+        remedy = f"Write to {path.with_suffix(contents.suffix) if path.name else 'NAME' + contents.suffix}."
+        raise Error(f"hosts look only in folders whose names end with {contents.suffix}", remedy=remedy)
     path = Path(os.path.realpath(path))
     try:
         if not path.parent.is_dir():

@@ -81,7 +81,8 @@ class Shell(Struct):
     block: Inline[Block]
     channels: Annotated[Ptr[Channel], 16]
     lock: Inline[Lock]  # held by calls that configure or exchange the instance
-    failed: Inline[Settings]  # saved keys that could not be restored, which the next save must not lose
+    keys: Inline[Settings]  # also saved ones that could not be restored, which the next save must not lose
+    lacks_keys: bool  # there are some of those
 
 
 def products_of(

@@ -6,7 +6,6 @@ instance, gives it the keys and the program, and exchanges the two.
 
 from ..._native import (
     NULL,
-    Address,
     Ptr,
     Text,
     address,
@@ -50,11 +49,21 @@ def _configure(instance: Instance, key: Text, value: Text) -> bool:
 
 
 @native(inline=False)
-def _replay(instance: Instance, keys: Settings, failed: Settings) -> None:
+def _replay(instance: Instance, keys: Settings) -> bool:
+    """Say whether all succeeded."""
+    key, have_succeeded = keys.oldest, True
+    while key:
+        have_succeeded &= _configure(instance, key.key, key.value)
+        key = key.next
+    return have_succeeded
+
+
+@native(inline=False)
+def _copy(keys: Settings, copy: Settings) -> None:
+    settings.forget_all(copy)
     key = keys.oldest
     while key:
-        if not _configure(instance, key.key, key.value):
-            settings.remember(failed, key.key, key.value, NULL)
+        settings.remember(copy, key.key, key.value, NULL)
         key = key.next
 
 
@@ -82,8 +91,7 @@ def _renew(shell: Shell, sample_rate: int, keys: Settings, program: int) -> bool
     old, fresh = shell.instance, core.create(shell.product.plugin, sample_rate)
     if not fresh:
         return False
-    settings.forget_all(shell.failed)
-    _replay(fresh, keys, shell.failed)
+    shell.lacks_keys = not _replay(fresh, keys)
     select(fresh, program)  # before it is connected, as the controls may have been moved since
     if sample_rate != shell.sample_rate:
         _set_rate(shell, sample_rate)
@@ -120,7 +128,7 @@ def start(shell: Shell, product: Product, sample_rate: int) -> bool:
 @native(inline=False)
 def end(shell: Shell) -> None:
     core.destroy(shell.instance)
-    settings.forget_all(shell.failed)
+    settings.forget_all(shell.keys)
     libc.free(shell.controls)
 
 
@@ -136,26 +144,11 @@ def set_active(shell: Shell, is_active: bool) -> None:
     locks.release(shell.lock)
 
 
-@native
-def _add_key(keys: Address, key: Text, value: Text) -> None:
-    settings.remember(keys, key, value, NULL)
-
-
-@native(inline=False)
-def _collect_keys(shell: Shell, keys: Settings) -> None:
-    settings.each_setting(shell.instance, _add_key, keys)
-    key = shell.failed.oldest
-    while key:
-        _add_key(keys, key.key, key.value)
-        key = key.next
-
-
 @native(inline=False)
 def copy_keys(shell: Shell, keys: Settings) -> None:
-    """Add the keys that a project should hold to a list."""
     locks.acquire(shell.lock)
     faults.report(shell.instance)
-    _collect_keys(shell, keys)
+    _copy(shell.keys, keys)
     locks.release(shell.lock)
 
 
@@ -164,7 +157,7 @@ def configure(shell: Shell, key: Text, value: Text) -> bool:
     locks.acquire(shell.lock)
     has_succeeded = _configure(shell.instance, key, value)
     if has_succeeded:
-        settings.forget(shell.failed, settings.find(shell.failed, key))
+        settings.remember(shell.keys, key, value, NULL)
         _ask_controllers(shell)
     locks.release(shell.lock)
     return has_succeeded
@@ -181,48 +174,42 @@ def _are_equal(some: Settings, others: Settings) -> bool:
 @native(inline=False)
 def restore(shell: Shell, keys: Settings, program: int) -> bool:
     """Make these the only keys, and select the program. Audio calls may go on meanwhile."""
-    present, has_succeeded = stack(Settings), True
+    has_succeeded = True
     locks.acquire(shell.lock)
-    _collect_keys(shell, present)
-    has_keys = _are_equal(present, keys) and not shell.failed.oldest
+    has_keys = _are_equal(shell.keys, keys) and not shell.lacks_keys
     # What the plugin's own `select_program` did cannot be undone either.
     loses_program = program == NO_PROGRAM != shell.program and shell.product.plugin.select_program is not NULL
-    if loses_program or (present.oldest and not has_keys):
+    if loses_program or (shell.keys.oldest and not has_keys):
         has_succeeded = _renew(shell, shell.sample_rate, keys, program)
     else:
         if not has_keys:
-            _replay(shell.instance, keys, shell.failed)
+            shell.lacks_keys = not _replay(shell.instance, keys)
             _ask_controllers(shell)
         if program != shell.program:
             select(shell.instance, program)
     if has_succeeded:
         shell.program = program
+        _copy(keys, shell.keys)
     locks.release(shell.lock)
-    settings.forget_all(present)
     return has_succeeded
 
 
 @native(inline=False)
 def change_rate(shell: Shell, sample_rate: int) -> bool:
-    keys = stack(Settings)
     locks.acquire(shell.lock)
-    _collect_keys(shell, keys)
-    has_succeeded = _renew(shell, sample_rate, keys, shell.program)
+    has_succeeded = _renew(shell, sample_rate, shell.keys, shell.program)
     locks.release(shell.lock)
-    settings.forget_all(keys)
     return has_succeeded
 
 
 @native(inline=False)
 def try_meter(shell: Shell, index: int, values: Ptr[float]) -> float:
     """What a meter would read after one frame with these values, by port. A twin runs it, to leave no history here."""
-    keys, failed, reading = stack(Settings), stack(Settings), 0.0
-    twin = core.create(shell.product.plugin, shell.sample_rate)
+    twin, reading = core.create(shell.product.plugin, shell.sample_rate), 0.0
     if twin:
         locks.acquire(shell.lock)
-        settings.each_setting(shell.instance, _add_key, keys)
+        _replay(twin, shell.keys)
         locks.release(shell.lock)
-        _replay(twin, keys, failed)
         select(twin, shell.program)
         for port in range(shell.port_count):
             if is_input(shell.controls[port].port):
@@ -232,6 +219,4 @@ def try_meter(shell: Shell, index: int, values: Ptr[float]) -> float:
         core.process(twin, 0, 1)
         reading = controls.control_value(twin, index)
         core.destroy(twin)
-    settings.forget_all(keys)
-    settings.forget_all(failed)
     return reading

@@ -16,7 +16,7 @@ from . import factory
 SUFFIX = ".vst3"
 EXPORTS = ("GetPluginFactory", "ModuleEntry", "ModuleExit")
 
-_CONTENTS = bundles.Contents("Contents/*-linux/*.so")
+_CONTENTS = bundles.Contents(SUFFIX, "Contents/*-linux/*.so")
 
 
 @native(export="ModuleEntry")

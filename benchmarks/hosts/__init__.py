@@ -1,0 +1,1 @@
+"""Hosts in C, for what a host in Python would hide."""
