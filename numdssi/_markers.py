@@ -8,6 +8,9 @@ WITHIN = "numdssi.within"
 HELD = "numdssi.held"
 """`held(data, owner)` is `data`, which an array field holds."""
 
+OPAQUE = "numdssi.opaque"
+"""`opaque(flag)` is `flag`. It stops LLVM from weaving the tests that made the flag into the code that follows."""
+
 MODULO = "numdssi.modulo"
 """Python's `%` on int64, for a divisor that is not zero."""
 

@@ -25,9 +25,13 @@ def mix(outputs: tuple[Any, ...], frame: int, samples: Any) -> None:
         output[frame] += sample
 
 
+def opaque(flag: Any) -> bool:
+    return bool(flag)
+
+
 def step(voice: Any, synth: Any, frame: int, outputs: tuple[Any, ...]) -> bool:
     """Play one sample of one voice, unless it has ended."""
-    if not voice.active():
+    if not opaque(voice.active()):
         return False
     voice._midi.frame = frame
     mix(outputs, frame, voice.tick(synth))

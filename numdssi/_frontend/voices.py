@@ -24,6 +24,16 @@ def _lane_count(typer: Any) -> Call:
     )
 
 
+def _opaque(typer: Any, flag: Any) -> Call:
+    if not is_real(flag):
+        raise Mistake(f"the voice's active returns {shown(flag)}", "Return True or False on every path.")
+    return Call(
+        types.boolean,
+        (types.boolean,),
+        lambda lower, values: llvm.call(lower.builder, _markers.OPAQUE, llvm.I1, values, pure=True),
+    )
+
+
 def _unpack(lower: Any, outputs: ir.Value) -> list[Any]:
     make = lower.context.make_array(_SAMPLES)
     return [make(lower.context, lower.builder, each) for each in cgutils.unpack_tuple(lower.builder, outputs)]
@@ -146,6 +156,7 @@ def _play_together(typer: Any, row: RowType, synth: Any, outputs: Any, *numbers:
 
 PRIMITIVES: dict[Any, Callable[..., Call]] = {
     lanes.lane_count: _lane_count,
+    lanes.opaque: _opaque,
     lanes.clear: _clear,
     lanes.mix: _mix,
     lanes.play_alone: _play_alone,

@@ -99,7 +99,7 @@ class AudioCode:
                 )
             else:
                 function.header = passes.with_attributes(function.header, "internal", "noinline nounwind")
-        ensembles = [self._ensemble(self._with_steps.functions[name], level) for name in self._ticks]
+        ensembles = [each for name in self._ticks for each in self._ensemble(self._with_steps.functions[name], level)]
         return _finished(support.defining(module.text(), {each.name: str(each) for each in ensembles}), level)
 
     def _plan(self, module: ir.Module, function: ir.Function, flow: Flow, loop: Loop, level: Level) -> list[FastLoop]:
@@ -140,14 +140,14 @@ class AudioCode:
             if each.op == "call" and each.parts.detail.startswith(_markers.ALONE)
         }
 
-    def _ensemble(self, step: ir.Function, level: Level) -> ir.Function:
+    def _ensemble(self, step: ir.Function, level: Level) -> list[ir.Function]:
         where = self._ticks[step.name]
         try:
             ensemble = Ensemble(self._with_steps, step, level)
         except Unsupported as obstacle:
             self.explanation.refused(where, "across voices, tick", level, obstacle)
-            return never_together(step)
+            return [never_together(step)]
         self.explanation.vectorised(
             where, "across voices, tick", level, voice_lanes(level), (), ensemble.region.detours
         )
-        return ensemble.write()
+        return ensemble.functions()

@@ -12,7 +12,7 @@ from .ir import Function, Module
 from .support import LIBM
 
 _HARMLESS = LIBM | {"memcpy", "memmove", "memset", "memcmp", "bcmp"}
-_HARMLESS |= {_markers.WITHIN, _markers.HELD, _markers.MODULO, _markers.COLD}
+_HARMLESS |= {_markers.WITHIN, _markers.HELD, _markers.OPAQUE, _markers.MODULO, _markers.COLD}
 _FOR_VOICES = {_markers.MIX, _markers.LANES}
 _FOR_INSTANTIATION = {"calloc", "malloc", "realloc", "free", _markers.PRINT, ""}  # "" is a call through a pointer
 

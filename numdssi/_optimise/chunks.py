@@ -1,13 +1,14 @@
 """The code for several rounds of a loop at once: its stages in turn, then its stores and what it carries on."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from .graph import Node
 from .hazards import Hazards
-from .lanes import Lanes, Work
+from .lanes import Lanes
 from .reductions import Reduction
 from .stages import Planner, Stage
+from .values import Values, Work
 
 
 @dataclass
@@ -23,21 +24,31 @@ class Plan:
 
 
 class Chunk(Lanes):
-    def __init__(self, plan: Plan, width: int, escape: str, early: Lanes, round: str, count: str | None = None) -> None:
+    def __init__(
+        self, plan: Plan, width: int, escape: str, early: Values, round: str, count: str | None = None
+    ) -> None:
         super().__init__(plan.work, width, escape, early, round, count)
         self.plan = plan
 
-    def run(self, nodes: Sequence[Node]) -> None:
-        for node in nodes:
-            for hazard in self.plan.hazards.by_load.get(node, ()):
-                if self.shapes[hazard.store.args[1]].is_early:
-                    hazard.check(self)
-            if node.op == "phi" and not node.parent and ("wide", node) not in self.known:
-                self.keep(node, self._delayed(node))
-            elif node in self.plan.hazards.eager:
-                self._store_with_undo(node)
-            elif node.op != "store":
-                super().run([node])
+    def run(self, nodes: Sequence[Node], fixed: Collection[Node] = ()) -> None:
+        super().run(
+            nodes, {*fixed, *self.plan.planner.cascaded, *(each.source for each in self.plan.planner.cascades.values())}
+        )
+
+    def step(self, node: Node) -> None:
+        planner, hazards = self.plan.planner, self.plan.hazards
+        for hazard in hazards.by_load.get(node, ()):
+            if self.shapes[hazard.store.args[1]].is_early:
+                hazard.check(self)
+        if self.width > 1 and node in planner.cascaded:
+            if node in planner.cascades:
+                planner.cascades[node].write(self, self.plan.carried)
+        elif node.op == "phi" and not node.parent and ("wide", node) not in self.known:
+            self.keep(node, self._delayed(node))
+        elif node in hazards.eager:
+            self._store_with_undo(node)
+        elif node.op != "store":
+            super().step(node)
 
     def _delayed(self, phi: Node) -> str:
         previous = self.writer.get(phi.type, self.plan.carried[phi])
@@ -81,8 +92,11 @@ class Chunk(Lanes):
             writer.put(kind, value, place)
         summed = {each for phi in totals for each in (phi, phi.back)}
         kept = [node for node in plan.carried if node not in summed and not self.shapes[node].is_early]
-        for node, value in [(node, self.last(node.back if node.op == "phi" and node.back else node)) for node in kept]:
+        for node, value in [(node, self._next(node)) for node in kept]:
             writer.put(node.type, value, plan.carried[node])
+
+    def _next(self, node: Node) -> str:
+        return self.known.get(("next", node)) or self.last(node.back if node.op == "phi" and node.back else node)
 
     def _serially(self, stage: Stage) -> None:
         """Values cross between vectors and this loop through rows on the stack."""

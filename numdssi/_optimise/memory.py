@@ -4,6 +4,7 @@ Loads that nothing changes are made once, fixed places that are assigned become 
 bounds check of its own, so that it is safe in whatever order the graph is run.
 """
 
+from .deciding import decide
 from .graph import Graph, Node
 from .places import ARRAY, CONSTANT, STATE, Places, address_of, bounds_of
 from .shapes import Shapes
@@ -63,15 +64,16 @@ class Memory:
             group = [each for each in self.accesses("load", "store") if self.places.may_overlap(store, each)]
             if not all(self.places.same(store, each) for each in group):
                 continue
-            phi = value = graph.new("phi", store.type)
+            phi = graph.new("phi", store.type)
             phi.slot, phi.start, phi.where = pointer, graph.new("load", store.type, (pointer,)), store.where
             self.shapes.steady.add(phi.start)
             graph.effects.insert(0, phi.start)
+            cases: list[tuple[Node | None, Node]] = [(None, phi)]
             for access in group:
                 if access.op == "store":
-                    value = graph.select(access.when, access.args[0], value)
-                replacements[access] = value
-            phi.back = value
+                    cases.insert(0, (access.when, access.args[0]))
+                replacements[access] = decide(graph, cases, access.when)
+            phi.back = decide(graph, cases, None)
             graph.phis.append(phi)
         self.replace(replacements)
 

@@ -86,7 +86,7 @@ def narrow(graph: Graph, shapes: Shapes, serial: Collection[Node], small_phis: b
     wanted = list(phis)
     for access in graph.all_effects():
         pointer = address_of(access) if access.op in ("load", "store") and access not in serial else None
-        while pointer and pointer.op == "gep" and not shapes[pointer].is_early:
+        while pointer and pointer.op == "gep" and shapes[pointer].stride is None:
             pointer, index = pointer.args
             wanted += [index] * (shapes[index].stride is None)
     fitting: set[Node] = set()

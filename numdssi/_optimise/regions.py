@@ -6,17 +6,18 @@ from collections.abc import Collection, Sequence
 
 from .. import _markers
 from . import ir
+from .deciding import decide
 from .flow import Flow, Loop
 from .graph import Graph, Node, Unsupported
 from .support import LIBM
 
 INTRINSIC = re.compile(
-    r"llvm\.(fabs|sqrt|fmuladd|copysign|minimum|maximum|minnum|maxnum|[su]min|[su]max|abs|fsh[lr]|[su](?:add|sub)\.sat"
+    r"llvm\.(fabs|sqrt|arithmetic\.fence|fmuladd|copysign|minimum|maximum|minnum|maxnum|[su]min|[su]max|abs|fsh[lr]|[su](?:add|sub)\.sat"
     r"|floor|ceil|trunc|rint|a?sin|a?cos|a?tan|atan2|sinh|cosh|tanh|exp|exp2|log|log2|log10|pow)\.[if]\d+"
 )
 _IGNORED = ("llvm.assume", "llvm.lifetime.", "llvm.experimental.noalias")
 _PURE = ir.BINARY | ir.CASTS | {"icmp", "fcmp", "select", "fneg", "freeze", "getelementptr"}
-_OPERATIONS = (_markers.WITHIN, _markers.HELD, _markers.MODULO)
+_OPERATIONS = (_markers.OPAQUE, _markers.WITHIN, _markers.HELD, _markers.MODULO)
 _REBUILT = {"getelementptr", "add", "mul", "shl", "or"}
 
 
@@ -197,17 +198,7 @@ class Region:
                     arrivals.setdefault(following, {})[label] = label, taken
 
     def _merge(self, phi: ir.Instruction, ways: dict[str, tuple[str, Node]], when: Node) -> Node:
-        choices: dict[Node, Node] = {}
-        for label, (_, taken) in ways.items():
-            if taken.op == "and" and taken.args[0] is when:  # the result matters only where `when` holds
-                taken = taken.args[1]
-            value = self._incoming(phi, label)
-            choices[value] = self.graph.either(choices.get(value, self.graph.false), taken)
-        # The value with the most complicated condition needs none.
-        *others, (result, _) = sorted(choices.items(), key=lambda choice: choice[1].op == "or")
-        for value, taken in others:
-            result = self.graph.select(taken, value, result)
-        return result
+        return decide(self.graph, [(taken, self._incoming(phi, label)) for label, (_, taken) in ways.items()], when)
 
     def _branch(self, label: str, usual: list[str], when: Node) -> list[tuple[str, Node]]:
         branch = self.function.blocks[label].instructions[-1]
@@ -272,7 +263,7 @@ class Region:
             return pointer
         if op == "select":
             return graph.select(*args)
-        if op == "bitcast" and args[0].type == parts.type:
+        if parts.detail == _markers.OPAQUE or (op == "bitcast" and args[0].type == parts.type):
             return args[0]
         if op == "or" and " disjoint " in instruction.text:
             op = "add"

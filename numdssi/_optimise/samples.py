@@ -9,25 +9,28 @@ from .._target import Level
 from . import order
 from .chunks import Chunk, Plan
 from .flow import Flow, Loop
+from .gathers import find_pairs
 from .graph import Node, Unsupported
 from .hazards import Hazards
 from .ir import Function, Instruction, Module, Operand, fresh
-from .lanes import Lanes, Work
+from .lanes import Lanes
 from .memory import Memory
 from .narrowing import narrow
 from .places import STATE, Places, address_of
 from .reductions import Reduction, find_reductions
 from .regions import Region
 from .shapes import Shapes
+from .shortening import shorten_recurrences
 from .slack import slack
-from .stages import Planner, Stage, cost
+from .stages import Planner, Stage
+from .values import Work
 from .writer import Writer
 
 _SHORTEST_RUN = 3
 _LONGEST_FALLBACK = 64
 _LONGEST_RUN = 1 << 40
 _WORTHWHILE = 0.9
-_FEW_OPERATIONS, _MANY_OPERATIONS, _FEW_CONDITIONAL = 16, 400, 16
+_FEW_CONDITIONAL = 16
 
 
 class FastLoop:
@@ -87,6 +90,8 @@ class FastLoop:
             or (self.region.conditional_size > _FEW_CONDITIONAL and not keeps_arrays)
         ):
             raise Unsupported("the original loop is as good")
+        _, nodes = order.settle(self.graph, self.shapes)
+        shorten_recurrences(self.graph, nodes, Planner(nodes, self.shapes, (), self.level).recurrent)
         early, nodes = order.settle(self.graph, self.shapes)
         planner = Planner(nodes, self.shapes, (), self.level)
         return self._plan(early, [Stage(False, nodes)], planner, {}, set())
@@ -110,9 +115,13 @@ class FastLoop:
         if any(load in serial for load in (*self.hazards.by_load, *(each.other for each in self.hazards.steady))):
             raise Unsupported("where it reads its delay line depends on the sample before")
         fitting = narrow(graph, shapes, serial, small_phis=False)
+        pairs = find_pairs([node for node in nodes if node not in serial], shapes, fitting)
+        shorten_recurrences(graph, nodes, planner.recurrent)
         early, nodes = order.settle(graph, shapes)
         planner = Planner(nodes, shapes, reductions, self.level)
-        return self._plan(early, planner.best()[0], planner, reductions, fitting)
+        plan = self._plan(early, planner.best()[0], planner, reductions, fitting)
+        plan.work.pairs = pairs
+        return plan
 
     def _wraps(self, load: Node) -> bool:
         """Whether a load reads a ring buffer that the loop also writes."""
@@ -138,14 +147,9 @@ class FastLoop:
         """The number of lanes of each version of the chunk, and whether it can leave some unused."""
         if not self.is_wide:
             return [(1, False)]
-        nodes = [node for stage in self.plan.stages for node in stage.nodes]
-        operations = sum(cost(node)[0] for node in nodes if node.op != "loop")
-        is_split = len(self.plan.stages) > 1
-        registers = 1 if operations > _MANY_OPERATIONS else 2 if operations > _FEW_OPERATIONS or is_split else 4
-        lanes = self.level.lanes
-        if lanes < 8:  # no masked loads or stores
-            return [(lanes * max(2, registers), False)]
-        return [(lanes * (max(registers, 16 // lanes * 2) if is_split else registers), False), (lanes, True)]
+        lanes, width = self.level.lanes, self.plan.planner.width(self.plan.stages)
+        has_masked_memory = lanes >= 8
+        return [(width, False), *[(max(lanes, width // 2), True)] * has_masked_memory]
 
     def recurrences(self) -> list[Node]:
         return [node for stage in self.plan.stages for node in stage.nodes if node in self.plan.planner.recurrent]
@@ -219,7 +223,7 @@ class FastLoop:
                     node,
                     early.first(node.start) if node.slot and node.start else writer.get(node.type, saved[node.detail]),
                 )
-            early.run([node])
+            early.step(node)
             if shapes[node].is_assumed:
                 rounds, fails = slack(writer, shapes, node, early.first)
                 if fails:

@@ -4,28 +4,15 @@ import collections
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from .. import _markers, _maths
 from .._target import Level
+from .cascades import find_cascades
+from .costs import cost, is_libm
 from .flow import cycles, postorder
 from .graph import Node
 from .shapes import Shapes
 
-# Rough figures, as operations and as cycles of latency. They only have to rank the plans.
-_COSTS = {
-    "fdiv": (4, 11),
-    "fmul": (1, 3),
-    "fadd": (1, 3),
-    "fsub": (1, 3),
-    "fcmp": (1, 3),
-    "load": (1, 6),
-    "modulo": (5, 3),
-}
-_COSTS |= dict.fromkeys(("phi", "within", "held", "freeze", "fneg", "after", "gep"), (0, 0))
-_COSTS |= dict.fromkeys(("sdiv", "udiv", "srem", "urem", "frem"), (10, 14))
-_COSTS |= dict.fromkeys(("fptosi", "sitofp", "uitofp", "fpext", "fptrunc"), (1, 4))
-_LIBM_COST = (60, 60)
 _OPERATIONS_PER_CYCLE = 2.5
-_INNER_ROUNDS = 16
+_CASCADE_CYCLES = 11
 _SMALL_GAPS = (0, 6, 1 << 30)  # work between two recurrences that is no more than this stays serial with them
 
 
@@ -35,29 +22,12 @@ class Stage:
     nodes: list[Node]
 
 
-def _is_libm(node: Node) -> bool:
-    is_instruction = any(
-        name in node.detail for name in ("fmuladd", "fabs", "sqrt", "copysign", "mum", "floor", "trunc")
-    )
-    return node.op == "call" and node.type == "double" and not is_instruction
-
-
-def cost(node: Node) -> tuple[int, int]:
-    if maths := _markers.MATHS.fullmatch(node.detail):
-        return _maths.COST[maths[1]]
-    if node.op == "loop":
-        return _INNER_ROUNDS * 4 * len(node.body or ()) + _INNER_ROUNDS * 4, _INNER_ROUNDS * 4
-    return (
-        _LIBM_COST
-        if _is_libm(node)
-        else (1, 4 if "fmuladd" in node.detail else 1)
-        if node.op == "call"
-        else _COSTS.get(node.op, (1, 1))
-    )
-
-
 class Planner:
     def __init__(self, nodes: Sequence[Node], shapes: Shapes, reductions: Collection[Node], level: Level) -> None:
+        results = set(shapes.graph.results) - {phi.back for phi in shapes.graph.phis}
+        most = level.lanes if level.lanes > 4 else 8
+        self.cascades = {each.output: each for each in find_cascades(nodes, shapes, results, most)}
+        self.cascaded = {node: each for each in self.cascades.values() for node in each.members}
         self._nodes, self._shapes, self._reductions, self._level = nodes, shapes, reductions, level
         self._members = set(nodes)
         self._groups = cycles(nodes, self._needs)
@@ -66,6 +36,8 @@ class Planner:
         }
 
     def _needs(self, node: Node) -> list[Node]:
+        if node in self.cascaded:
+            return [each for each in [self.cascaded[node].source] if each in self._members]
         carried = node.back if node.op == "phi" and node not in self._reductions else None
         return [each for each in (*node.inputs(), carried) if each in self._members and each]
 
@@ -76,6 +48,22 @@ class Planner:
 
     def scalar_cycles(self) -> float:
         return self._serial_cycles(self._nodes, transfers=0)
+
+    def width(self, stages: Sequence[Stage]) -> int:
+        """How many rounds to run at once. More hide the latency of the maths, until they no longer fit in registers."""
+        lanes = self._level.lanes
+        vector = [node for stage in stages if not stage.is_serial for node in stage.nodes if node not in self.cascaded]
+        operations = sum(cost(node)[0] for node in vector if node.op != "loop")
+        streams = sum(node.op in ("load", "store") for node in vector)
+        registers = 1 if operations > 300 or streams > 12 else 2 if operations > 100 or streams > 6 else 4
+        if self.cascades:  # filling and emptying the lanes takes a step for each section
+            return max(lanes * registers, 64 if operations < 30 else 32)
+        if len(stages) == 1:
+            return lanes * (registers if lanes >= 8 else 2)
+        # A little vector work runs in the shadow of the next chunk's recurrence, if there is room to see that far.
+        in_vectors = sum(map(self._vector_cycles, vector))
+        is_shadowed = self._cycles(stages) > 3 * in_vectors
+        return 16 if is_shadowed else max(lanes * registers, 16 if registers > 1 or lanes > 8 else 8)
 
     def _gaps(self, size: int) -> set[Node]:
         before = set(postorder(self.recurrent, self._needs))
@@ -125,25 +113,32 @@ class Planner:
             if not stage.is_serial:
                 total += sum(map(self._vector_cycles, stage.nodes))
                 continue
-            if any(node.op in ("loop", "store") or node in self._reductions for node in stage.nodes):
+            if any(
+                node.op in ("loop", "store") or node in self._reductions or node in self.cascaded
+                for node in stage.nodes
+            ):
                 return float("inf")
             taken, given = self.crossings(stage)
             total += 0.8 + self._serial_cycles(stage.nodes, len(taken) / 2 + len(given))
         return total
 
     def _vector_cycles(self, node: Node) -> float:
+        if node in self.cascaded:
+            return _CASCADE_CYCLES if node in self.cascades else 0
         operations, lanes = cost(node)[0], self._level.lanes
         stride = self._shapes[node.args[-1]].stride if node.op in ("load", "store") else 0
         if stride is None or abs(stride) > 8:
             return 1.0 if node.op == "load" else 2.5
-        if _is_libm(node) or node.op in ("sdiv", "udiv", "srem", "urem", "frem"):
+        if is_libm(node) or node.op in ("sdiv", "udiv", "srem", "urem", "frem"):
             return operations / _OPERATIONS_PER_CYCLE + 1
         return operations * (2 if node.type in ("double", "i64") else 1) * (0.7 if lanes > 8 else 0.4) / lanes
 
     def _serial_cycles(self, nodes: Sequence[Node], transfers: float) -> float:
         latency = 0.0
         for phi in (
-            node for node in nodes if node.op == "phi" and (node in self.recurrent or node in self._reductions)
+            node
+            for node in nodes
+            if node.op == "phi" and (node in self.recurrent or node in self._reductions or node in self.cascaded)
         ):
             arrivals = {phi: 0}
             for node in nodes:

@@ -265,6 +265,7 @@ def _definition(name: str, level: Level, voices: int) -> str | None:
     return {
         _markers.WITHIN: inline.format("i64", "i64 %index, i64 %length", "i64 %index"),
         _markers.HELD: inline.format("ptr", "ptr %data, ptr %owner", "ptr %data"),
+        _markers.OPAQUE: inline.format("i1", "i1 %flag", "i1 %flag"),
         _markers.COLD: inline.format("void", "", "void"),
         _markers.LANES: inline.format("i64", "", f"i64 {voices}"),
         _markers.MIX: MIX,

@@ -8,30 +8,35 @@ from .. import _markers
 from .._target import Level
 from . import order
 from .flow import Flow
+from .gathers import find_pairs
 from .graph import Graph, Node, Unsupported
 from .ir import SIZES, Function, Module, fresh
-from .lanes import Lanes, Work
+from .lanes import Lanes
 from .memory import Memory
 from .narrowing import narrow
 from .places import ARRAY, STATE, Places, address_of
 from .regions import Region
 from .shapes import Shape, Shapes
+from .values import Work
 from .writer import Writer
 
 
 def voice_lanes(level: Level) -> int:
-    return level.lanes * 2 if level.lanes < 8 else level.lanes
+    """Two vectors at once hide each other's latency, where there are registers enough, or the vectors are short."""
+    return level.lanes if level.lanes == 8 else 2 * level.lanes
 
 
-def _header(step: Function) -> str:
+def _together(step: Function, suffix: str, inlining: str) -> Writer:
     shared = [f"{each.type} {'noalias ' * step.is_unaliased(each)}{each.text}" for each in step.parameters]
-    parameters = [*shared[:4], "i64 %first", "i64 %mask", "i64 %start", "i64 %end", *shared[6:]]
-    return f"define internal i64 @{step.name.replace(_markers.STEP, _markers.TOGETHER)}({', '.join(parameters)}) noinline {{"
+    parameters = ", ".join([*shared[:4], "i64 %first", "i64 %mask", "i64 %start", "i64 %end", *shared[6:]])
+    name = step.name.replace(_markers.STEP, _markers.TOGETHER) + suffix
+    writer = Writer(Function(f"define internal i64 @{name}({parameters}) {inlining} {{"))
+    writer.start(fresh("entry"))
+    return writer
 
 
 def never_together(step: Function) -> Function:
-    writer = Writer(Function(_header(step).replace("noinline", "alwaysinline")))
-    writer.start(fresh())
+    writer = _together(step, "", "alwaysinline")
     writer.do("ret i64 -1")
     return writer.function
 
@@ -72,6 +77,7 @@ class Ensemble:
         self.shapes.find_inner_strides()
         memory.guard()
         self.narrow = narrow(graph, self.shapes, (), small_phis=True)
+        self.pairs = find_pairs(order.settle(graph, self.shapes)[1], self.shapes, self.narrow)
         self.early, self.nodes = order.settle(graph, self.shapes)
 
     def _is_own(self, pointer: Node) -> bool:
@@ -104,10 +110,34 @@ class Ensemble:
         place = Places(self.step)[pointer]
         return place.root is self.row and place.terms == {(self.voice, SIZES[kind])}
 
-    def write(self) -> Function:
-        writer, width = Writer(Function(_header(self.step))), voice_lanes(self.level)
-        work = Work(writer, self.shapes, self.level, self.narrow)
-        writer.start(fresh("entry"))
+    def functions(self) -> list[Function]:
+        width = voice_lanes(self.level)
+        if not self.level.has_masks:
+            return [self._write(width, "")]
+        # Half as many lanes will do when the voices that sound are all in one half.
+        half = width // 2
+        versions, writer = (
+            [self._write(width, ".both"), self._write(half, ".half")],
+            _together(self.step, "", "alwaysinline"),
+        )
+        shared = [" ".join(each) for each in self.step.parameters]
+
+        def play(version: Function, first: str, mask: str) -> None:
+            arguments = ", ".join([*shared[:4], f"i64 {first}", f"i64 {mask}", "i64 %start", "i64 %end", *shared[6:]])
+            writer.do(f"ret i64 {writer.value(f'call i64 @{version.name}({arguments})')}")
+
+        upper, lower = writer.value(f"lshr i64 %mask, {half}"), writer.value(f"and i64 %mask, {(1 << half) - 1}")
+        is_upper = writer.value(f"icmp eq i64 {lower}, 0")
+        with writer.aside("half") as one_half:
+            first = writer.value(f"add i64 %first, {writer.value(f'select i1 {is_upper}, i64 {half}, i64 0')}")
+            play(versions[1], first, writer.value(f"or i64 {upper}, {lower}"))
+        writer.leave_if(writer.value(f"icmp eq i64 {writer.least(upper, lower)}, 0"), one_half)
+        play(versions[0], "%first", "%mask")
+        return [writer.function, *versions]
+
+    def _write(self, width: int, suffix: str) -> Function:
+        writer = _together(self.step, suffix, "noinline")
+        work = Work(writer, self.shapes, self.level, self.narrow, pairs=self.pairs)
         with writer.aside("declined") as declined:
             writer.do("ret i64 %start")
         early = Lanes(work, width, declined)
@@ -129,7 +159,7 @@ class Ensemble:
                 early.keep(
                     node, writer.value(f"call {early.of(kind)} @llvm.masked.load.{early.suffix(kind)}.p0({arguments})")
                 )
-            early.run([node])
+            early.step(node)
         phis = self.graph.phis
         state = {phi: writer.variable(early.form(phi)[1], early.in_form(phi.start or phi, phi)) for phi in phis}
         frame, end = writer.variable("i64", "%start"), fresh("end")

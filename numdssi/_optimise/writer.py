@@ -70,6 +70,10 @@ class Writer:
         yield label
         self.label = current
 
+    def pin(self) -> None:
+        """Keep LLVM from turning the branch to this block into a select."""
+        self.do('call void asm sideeffect "", ""() nounwind memory(inaccessiblemem: readwrite)')
+
     def least(self, first: str, *others: str) -> str:
         for other in others:
             first = self.value(f"call i64 @llvm.umin.i64(i64 {first}, i64 {other})")
