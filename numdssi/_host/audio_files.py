@@ -181,6 +181,8 @@ def create_audio(
             writer = _SoundFileWriter(draft, path, kind, sample_rate, channels, bits)
         with contextlib.closing(writer):
             yield writer
+        if not draft.stat().st_size:  # libsndfile starts some formats only at the first sample
+            raise Error(f"there is no sound to write, and {kind} needs some", remedy="Write a .wav file.")
 
 
 class _SoundFileWriter:

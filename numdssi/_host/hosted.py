@@ -102,7 +102,7 @@ class Hosted:
 
     def _start(self, settings: Settings) -> None:
         self.values[list(self.chosen)] = list(self.chosen.values())  # some plugins size their buffers in activate
-        if self.handle.can_configure and settings.configure:
+        if self.handle.can_configure:
             self.handle.configure(abi.DSSI_PROJECT_DIRECTORY_KEY, os.getcwd())
         for key, value in settings.configure.items():
             self.configure(key, value)

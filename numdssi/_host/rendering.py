@@ -168,7 +168,7 @@ class Rendering:
                 yield from quiet
                 yield block[:, :end]
                 quiet, block = [], block[:, end:]
-            quiet.append(block)
+            quiet.append(block if peak else np.broadcast_to(block[:, -1:].copy(), block.shape))  # which takes no room
             if sum(each.shape[1] for each in quiet) >= pause * self.sample_rate:
                 return
         if self._position and len(quiet) < 2:

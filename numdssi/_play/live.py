@@ -3,7 +3,7 @@
 import contextlib
 import ctypes
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from .. import __version__, _manifest, _segment
 from .._errors import Error
 from .._host import engine, messages
-from .._host.controls import ProgramName, to_number
+from .._host.controls import ProgramName, describe_value, to_number
 from .._host.hosted import Hosted, Settings, apply_configuration
 from .._host.midi_files import data_bytes_of
 from .._host.plugin import Plugin
@@ -212,29 +212,24 @@ class Live:
             raise Stopped("the JACK server has gone")
 
     def replace(self, plugin: Plugin) -> list[str]:
-        """Cross-fade to a new build, which takes over the settings. Returns remarks on those that it could not take."""
+        """Cross-fade to a new build, which takes over the settings. Returns remarks on any that it could not take."""
         old, remarks = self._hosted, list[str]()
-        rack = _Rack(plugin, self.sample_rate, self._clip, self._inputs, Settings(old.configuration))
+        rack = _Rack(plugin, self.sample_rate, self._clip, self._inputs, Settings())
         self._racks.append(rack)
+        for key, text in old.configuration.items():
+            try:
+                for hosted in rack.copies:
+                    hosted.configure(key, text)
+            except Error as error:
+                remarks.append(f"{error.cause}, so that key is dropped")
         new = rack.copies[0]
-        ports = {port.attribute: port for port in new.control_ports}
-        program = next((each for each in new.programs if old.program and each[:2] == old.program[:2]), None)
+        program = next((each for each in new.programs if each[:2] == self.program), None)
         kept = {}
-        # A control that nobody has moved takes the new build's default, or its program's new value.
-        resting = self._resting_values(old)
-        for port in old.control_ports:
-            value = old.values[port.index]
-            if port.attribute in ports and (port.index in self._pinned or value != resting[port.index]):
-                target, names = ports[port.attribute], port.choices
-                try:
-                    given = (
-                        names[round(value)]
-                        if names and target.choices
-                        else min(max(float(value), target.low), target.high)
-                    )
-                    kept[target.index] = to_number(target, given)
-                except Error as error:
-                    remarks.append(f"{error.cause}, so it is back at its default")
+        for port, value in self._moved_controls(new):
+            try:
+                kept[port.index] = to_number(port, value)
+            except Error as error:
+                remarks.append(f"{error.cause}, so it is back at its default")
         for hosted in rack.copies:
             if program:
                 hosted.select_program(program)
@@ -242,6 +237,19 @@ class Live:
         self._swap(rack)
         self._pinned, self._faults = set(kept), set()
         return remarks
+
+    def _moved_controls(self, new: Hosted) -> Iterator[tuple[Port, float | str]]:
+        """Ports of a new build, with the values that they were given in this one. The rest take their new defaults."""
+        old, successors = self._hosted, {port.attribute: port for port in new.control_ports}
+        resting = self._resting_values(old)
+        for port in old.control_ports:
+            value, successor = float(old.values[port.index]), successors.get(port.attribute)
+            if successor and (port.index in self._pinned or value != resting[port.index]):
+                is_named = port.choices and successor.choices
+                yield (
+                    successor,
+                    describe_value(port, value) if is_named else min(max(value, successor.low), successor.high),
+                )
 
     @staticmethod
     def _resting_values(hosted: Hosted) -> np.ndarray:

@@ -104,6 +104,9 @@ def test_an_empty_file_gives_an_empty_file():
     soundfile.write("empty.wav", np.zeros((0, 2)), 8000)
     assert late("-i", "empty.wav", "-o", "out.wav", "--plot", "out.png").returncode == 0
     assert soundfile.read("out.wav")[0].shape == (0, 2)
+    for name in ("out.flac", "out.ogg", "out.aiff", "out.mp3"):
+        result = late("-i", "empty.wav", "-o", name)
+        assert os.path.getsize(name) if result.returncode == 0 else "no sound to write" in result.stderr
 
 
 def test_clipping_nan_and_silence_are_warned_of():

@@ -216,6 +216,16 @@ def test_a_save_fades_the_new_code_in_and_a_bad_one_leaves_the_old_playing(jack,
     assert np.abs(np.diff(left)).max() == pytest.approx(0.25 / 2400, rel=0.01)
 
 
+def test_a_new_build_of_a_library_plays_even_if_it_refuses_a_key(jack, tmp_path):
+    (tmp_path / "a.so").write_bytes(whole := c_library("spy").read_bytes())
+    options = ["--watch", "--configure", "sad=1", "--program", "Far Bank", "--set", "mode=2"]
+    with Player(jack, tmp_path, f"{tmp_path / 'a.so'}:spy", *options) as player:
+        (tmp_path / "b.so").write_bytes(whole.replace(b"bad\0", b"sad\0"))
+        (tmp_path / "b.so").replace(tmp_path / "a.so")
+        assert "refused sad=1: no such thing, so that key is dropped" in player.expect("Reloaded")
+        player.type("controls", "level=0.625 cutoff_frequency_hz=440 mode_0_a_1_b=2")
+
+
 def test_data_files_and_broken_neighbours_are_watched_too(write_plugin, tmp_path):
     watcher = Watcher(
         path := write_plugin("open(__file__ + '.log', 'w').close(); np.load(__file__ + '.npy'); import beside")
