@@ -15,14 +15,12 @@ from .._spec import PluginSpec
 from .._target import Level
 from . import ir, passes, support
 from .audit import audit
+from .choosing import is_for_lanes, vectorise_loops, vectorise_voices
 from .explain import Explanation, line_of
-from .flow import Flow, Loop
-from .graph import Unsupported
 from .lanes import SPARE_DEFINITION
-from .samples import FastLoop
 from .shaping import shape
-from .unrolling import is_cold, mark_short_loops
-from .voices import Ensemble, never_together, voice_lanes
+from .unrolling import mark_short_loops
+from .voices import voice_lanes
 
 _DEEPEST_UNROLLING = 2
 
@@ -61,7 +59,7 @@ class AudioCode:
         audit(module, entries, is_audio=True)
         self._ticks = ticks = {name: where for name, where in ticks.items() if name in module.functions}
         for _ in range(_DEEPEST_UNROLLING):
-            if not (unrolled := mark_short_loops(module)):
+            if not (unrolled := mark_short_loops(module, is_for_lanes)):
                 break
             for function, loop in unrolled:
                 self.explanation.add(line_of(module, function, loop), "loop unrolled into the code around it")
@@ -89,65 +87,18 @@ class AudioCode:
         module.other.append(SPARE_DEFINITION)
         for name, function in module.functions.items():
             if name in exports or function.plays_a_voice:
-                flow = Flow(function)
-                fast = [each for loop in flow.loops for each in self._plan(module, function, flow, loop, level)]
-                for each in fast:
-                    each.write()
+                where = self._ticks.get(name.replace(_markers.ALONE, _markers.STEP))
+                vectorise_loops(module, function, level, self.explanation, where)
             if name in exports:
-                function.header = passes.with_attributes(function.header, "hidden", "nounwind").replace(
-                    f"@{name}(", f"@{exports[name]}("
-                )
+                header = passes.with_attributes(function.header, "hidden", "nounwind")
+                function.header = header.replace(f"@{name}(", f"@{exports[name]}(")
             else:
                 function.header = passes.with_attributes(function.header, "internal", "noinline nounwind")
-        ensembles = [each for name in self._ticks for each in self._ensemble(self._with_steps.functions[name], level)]
+        ensembles = [
+            function
+            for name, where in self._ticks.items()
+            for function in vectorise_voices(
+                self._with_steps, self._with_steps.functions[name], level, self.explanation, where
+            )
+        ]
         return _finished(support.defining(module.text(), {each.name: str(each) for each in ensembles}), level)
-
-    def _plan(self, module: ir.Module, function: ir.Function, flow: Flow, loop: Loop, level: Level) -> list[FastLoop]:
-        """The outermost loop of a nest that can be vectorised is."""
-        if is_cold(function, loop) and not loop.children:
-            return []
-        is_voice = function.plays_a_voice and not loop.parent
-        where = (
-            self._ticks[function.name.replace(_markers.ALONE, _markers.STEP)]
-            if is_voice
-            else line_of(module, function, loop)
-        )
-        subject = "for one or two voices, tick" if is_voice else "loop"
-        if self._ticks and where and where in self._renders(module, function):
-            return [each for child in loop.children for each in self._plan(module, function, flow, child, level)]
-        try:
-            fast = FastLoop(module, function, flow, loop, level, is_wide=True)
-        except Unsupported as obstacle:
-            inner = [each for child in loop.children for each in self._plan(module, function, flow, child, level)]
-            self.explanation.refused(where, subject, level, obstacle)
-            try:
-                return inner or [FastLoop(module, function, flow, loop, level, is_wide=False)]
-            except Unsupported:
-                return []
-        self.explanation.vectorised(
-            where, subject, level, level.lanes, [each.where for each in fast.recurrences()], fast.region.detours
-        )
-        for child in fast.region.inner_loops:
-            self.explanation.add(line_of(module, function, child), "loop runs on the vectors of the loop around it")
-        rare = [child for child in loop.children if child not in fast.region.inner_loops]
-        return [fast, *(each for child in rare for each in self._plan(module, function, flow, child, level))]
-
-    def _renders(self, module: ir.Module, function: ir.Function) -> set[Where | None]:
-        """The lines that call `Voices.render`, whose own loops are left as they are."""
-        return {
-            module.where(each)
-            for each in function.instructions()
-            if each.op == "call" and each.parts.detail.startswith(_markers.ALONE)
-        }
-
-    def _ensemble(self, step: ir.Function, level: Level) -> list[ir.Function]:
-        where = self._ticks[step.name]
-        try:
-            ensemble = Ensemble(self._with_steps, step, level)
-        except Unsupported as obstacle:
-            self.explanation.refused(where, "across voices, tick", level, obstacle)
-            return [never_together(step)]
-        self.explanation.vectorised(
-            where, "across voices, tick", level, voice_lanes(level), (), ensemble.region.detours
-        )
-        return ensemble.functions()

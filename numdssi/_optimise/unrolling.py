@@ -1,18 +1,24 @@
 """Unrolls short inner loops, such as one over the bands of an equaliser, so that their state can live in registers."""
 
+from collections.abc import Callable
+
 from .. import _markers
 from .flow import Flow, Loop
 from .ir import Function, Instruction, Module
 
 _MOST_ROUNDS = 32
+_MOST_SCALAR_ROUNDS = 16
 _MOST_INSTRUCTIONS = 2500
 
 
-def mark_short_loops(module: Module) -> list[tuple[Function, Loop]]:
+def mark_short_loops(
+    module: Module, is_for_lanes: Callable[[Module, Function, Flow, Loop], bool]
+) -> list[tuple[Function, Loop]]:
     """Ask LLVM to unroll the innermost loops that are short and within a sample's work."""
     marked = []
     for function in module.functions.values():
-        for loop in Flow(function).all_loops():
+        flow = Flow(function)
+        for loop in flow.all_loops():
             branch = function.blocks[loop.latches[0]].instructions[-1]
             is_nested = loop.parent is not None or function.name.startswith(_markers.STEP)
             if loop.children or not loop.is_simple or not is_nested or branch.metadata("llvm.loop"):
@@ -25,6 +31,8 @@ def mark_short_loops(module: Module) -> list[tuple[Function, Loop]]:
                 and _is_signal_work(body)
                 and not is_cold(function, loop)
             ):
+                if rounds > _MOST_SCALAR_ROUNDS and loop.parent and is_for_lanes(module, function, flow, loop):
+                    continue
                 request = module.add_metadata('!{!"llvm.loop.unroll.full"}')
                 branch.tail += f", !llvm.loop {module.add_metadata(f'distinct !{{{{self}}, {request}}}')}"
                 marked.append((function, loop))

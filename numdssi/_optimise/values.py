@@ -114,7 +114,7 @@ class Values:
         if node.op == "outer" and ("first", node) not in self.known:
             return node.detail
         if ("first", node) not in self.known:
-            if self.early and self.shapes[node].is_early:
+            if self.early and ("first", node) in self.early.known:
                 value = self.advanced(node, self.early.first(node), self.round)
             else:
                 value = self._operation(node, [*map(self.first, node.args)], 1)
