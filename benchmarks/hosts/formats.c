@@ -54,7 +54,7 @@ typedef struct Plugin {
     List changes, notes, reports;
     float *knob, *ports[MOST_PORTS], *channels[2][MOST_PORTS];
     int port_count, counts[2];
-    long setup_allocations, audio_allocations;
+    long audio_allocations;
     double energy, *times;
 } Plugin;
 
@@ -67,7 +67,7 @@ static void *port_of(Plugin *p, const char *word) {
     else if (*word == 'e') p->events = (LV2_Atom *)data;
     else if (*word == 'n') p->notices = (LV2_Atom *)data;
     else if (*word != 'm') *(p->knob = data) = atof(word);
-    for (int i = 0; *word == 'i' && i < MOST_FRAMES; i++) data[i] = 0.5f * sinf(0.1f * i);
+    for (int i = 0; *word == 'i' && i < MOST_FRAMES; i++) data[i] = 0.5f * cosf(0.1f * i);
     return data;
 }
 
@@ -222,7 +222,6 @@ int main(int count, char **words) {
         if (!library) return fprintf(stderr, "%s\n", dlerror());
         p->file = words[4], p->times = calloc(rounds, sizeof(double));
         (*words[0] == 'd' ? open_dssi : *words[0] == 'l' ? open_lv2 : open_vst3)(p, library, atoi(words[2]), words[3]);
-        p->setup_allocations = allocations;
     }
     for (int round = 0; round < rounds; round++)
         for (Plugin *p = plugins; p < end; p++) {
@@ -236,8 +235,9 @@ int main(int count, char **words) {
         }
     for (Plugin *p = plugins; p < end; p++) {
         qsort(p->times, rounds, sizeof(double), by_size);
-        printf("%.2f %.17g %ld %ld\n", p->times[rounds / 2], p->energy, p->setup_allocations, p->audio_allocations);
+        long before = allocations;
         if (p->close) p->close(p), p->handle = p->component = p->controller = NULL;
+        printf("%.2f %.17g %ld %ld\n", p->times[rounds / 2], p->energy, allocations - before, p->audio_allocations);
     }
     return 0;
 }

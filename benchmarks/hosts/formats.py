@@ -23,7 +23,8 @@ class Outcome(NamedTuple):
     nanoseconds: float
     """The median for a block."""
     energy: float
-    setup_allocations: float
+    closing_allocations: float
+    """Calls of `free` count too, so this shows that the plugin's calls are seen."""
     audio_allocations: float
 
 

@@ -7,7 +7,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from support.building import EXAMPLES, command, example
+from support.building import EXAMPLES, command, example, tool
 from support.formats import SUBJECTS, bundle, library_of
 
 import numdssi
@@ -182,7 +182,7 @@ def test_an_author_is_told_what_a_format_cannot_carry():
     assert notes(lv2, SPECS["spy"]) == notes(vst3, SPECS["panel"]) == []
 
 
-@pytest.mark.skipif(not shutil.which("aarch64-linux-gnu-ld"), reason="there is no linker for aarch64")
 def test_vst3_names_its_folder_after_the_architecture(tmp_path):
+    tool("aarch64-linux-gnu-ld")
     path = numdssi.aot(EXAMPLES / "thru.py", tmp_path / "thru.vst3", format="vst3", architecture="aarch64")
     assert (path / "Contents/aarch64-linux/thru.so").read_bytes()[18] == 183

@@ -40,7 +40,7 @@ def busy_turns(format, folder):
 @formats
 def test_notes_automation_programs_and_files_allocate_nothing(format, tmp_path):
     outcomes = host.play([program()], busy_turns(format, tmp_path), frames=1500, rounds=4, blocks=50, busy=True)
-    assert all(each.energy and each.setup_allocations for each in outcomes)
+    assert all(each.energy and each.closing_allocations for each in outcomes)
     assert [each.audio_allocations for each in outcomes] == [0] * 6
 
 
