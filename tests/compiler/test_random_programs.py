@@ -44,7 +44,7 @@ def play(library, label, level, seed):
     return blocks
 
 
-@pytest.mark.filterwarnings("ignore:.*fault")
+@pytest.mark.filterwarnings("ignore:.*that block is silent")
 @pytest.mark.parametrize("seed", SEEDS)
 def test_vector_code_gives_what_scalar_code_gives(seed, tmp_path):
     source = tmp_path / f"program{seed}.py"
