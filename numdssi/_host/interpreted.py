@@ -8,6 +8,7 @@ import bdb
 import collections
 import contextlib
 import ctypes
+import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -102,7 +103,8 @@ class InterpretedHandle:
         if "setup" in self._spec.methods:
             with self._controlling():
                 self._self.setup()
-        self._list_programs()
+        if complaint := self._refresh_programs():
+            print(f"numdssi: {self._spec.label}: {complaint}", file=sys.stderr)
         kinds: dict[str, Any] = dict(engine.Unit._fields_)  # type: ignore[arg-type]
         self._callbacks = {
             "run_synth": kinds["run_synth"](self._guarded(self._run)),
@@ -251,18 +253,29 @@ class InterpretedHandle:
             raise
         except Exception as error:
             return explain(error)
-        self._list_programs()
-        return answer
+        complaint = self._refresh_programs()
+        return complaint if answer is None else answer
 
-    def _list_programs(self) -> None:
+    def _refresh_programs(self) -> str | None:
+        """Returns an error, which leaves the old list."""
         if "get_program" in self._spec.methods:
-            listed: list[ProgramSpec] = []
-            while (program := self._self.get_program(len(listed))) is not None:
-                if not isinstance(program, Program) or len(listed) == MOST_PROGRAMS:
-                    cause = f"get_program({len(listed)}) returned {program!r}"
-                    raise Error(cause, self._spec.where, "Return a numdssi.Program, or None past the last.")
-                listed.append(resolve(program, self._spec.ports))
-            self._programs = tuple(listed)
+            try:
+                with self._controlling():
+                    self._programs = tuple(self._listed_programs())
+            except bdb.BdbQuit:
+                raise
+            except Exception as error:
+                return f"get_program: {explain(error)}"
+        return None
+
+    def _listed_programs(self) -> Iterator[ProgramSpec]:
+        for index in range(MOST_PROGRAMS + 1):
+            if (program := self._self.get_program(index)) is None:
+                return
+            if not isinstance(program, Program):
+                raise Error(f"it must return a numdssi.Program or None, not {type(program).__name__}")
+            yield resolve(program, self._spec.ports)
+        raise Error(f"there are more than {MOST_PROGRAMS} programs", remedy="Return None past the last.")
 
     def programs(self) -> tuple[ProgramName, ...]:
         return tuple(ProgramName(each.bank, each.program, each.name) for each in self._programs)

@@ -140,6 +140,9 @@ def test_control_methods_work_alike_every_way():
         assert table.process(frames=3).tolist() == [[3, 4, 5]]
         table.process(midi=[(b"\xb0\x09\x7f", 0)], frames=1)
         assert table.level == 1
+        with pytest.raises(Error, match="get_program: .*sets level to 1.125"):
+            table.configure("values", "0 " * 10)
+        assert len(table.programs) == 3 and table.process(frames=1).tolist() == [[3]]
         table.close()
 
 
