@@ -44,7 +44,8 @@ class Cascade(PreparedBlock):
 
     def load(self, sos: Any) -> None:
         """Change the design, and keep the history. This does not allocate."""
-        if sos.shape[1] != 6:
+        sos = np.asarray(sos)
+        if sos.ndim != 2 or sos.shape[1] != 6:
             raise ValueError("each row of sos must be b0, b1, b2, a0, a1, a2")
         if len(sos) > len(self._sections):
             raise ValueError("sos has more sections than the Cascade was declared with, or more than 32")

@@ -13,7 +13,7 @@ import numdssi
 
 from ._block import PreparedBlock, Real, Samples, Spectra
 from ._delays import Fir
-from ._fft import ComplexFft, circle
+from ._fft import ComplexFft, circle, turned
 
 _STEP = 256
 _SIZES = (_STEP, 4096)
@@ -33,10 +33,10 @@ class _Stage:
     _sin: Samples
     _parts: Spectra  # partition, real or imaginary, bin
     _history: Spectra  # likewise: a ring of input spectra
+    _ready: int  # how many partitions have been transformed
     _newest: int
     _real: Samples
     _imag: Samples
-    _input: Samples
     _output: Samples
     _overhang: Samples
     _position: int
@@ -48,14 +48,12 @@ class _Stage:
             self._cos, self._sin = circle(size, math.pi / 2 / size)
         parts = np.zeros((count, 2, size), np.float32)
         for k in range(count):
-            block, piece = np.zeros(size, np.float32), response[k * size : (k + 1) * size]
-            block[: len(piece)] = piece * (1 / size)
-            self._analyse(block, parts[k, 0], parts[k, 1])
+            piece = response[k * size : (k + 1) * size]
+            parts[k, 0][: len(piece)] = piece
         self._parts, self._history = parts, np.zeros((count, 2, size), np.float32)
         self._real, self._imag = np.zeros(size, np.float32), np.zeros(size, np.float32)
-        self._input, self._output = np.zeros(size, np.float32), np.zeros(size, np.float32)
-        self._overhang = np.zeros(size, np.float32)
-        self._newest = self._position = 0
+        self._output, self._overhang = np.zeros(size, np.float32), np.zeros(size, np.float32)
+        self._ready = self._newest = self._position = 0
 
     def reset(self) -> None:
         self._history[:] = 0.0
@@ -67,15 +65,21 @@ class _Stage:
 
     def advance(self, given: Samples, coming: Samples) -> None:
         """Take the last step's input, and add to the next step's output."""
-        count, size = len(self._parts), len(self._input)
+        count, size = len(self._parts), len(self._output)
         if count == 0:
             return
         start, end = self._position, self._position + _STEP
-        self._input[start:end] = given
-        if end == size:
-            self._analyse(self._input, self._history[self._newest, 0], self._history[self._newest, 1])
+        newest = self._history[self._newest]
+        newest[0][start:end] = given
+        # Each block transforms one more partition, just before the first input reaches it. So loading needs no FFT,
+        # and is quick even as plain Python.
+        is_new = start == 0 and self._ready < count
+        for turn in range(0 if is_new else 1, 2 if end == size else 1):
+            block = newest if turn else self._parts[self._ready]
+            self._analyse(block[0], block[1])
+        self._ready += is_new
         # Only the first partition has to wait for this block. The others are shared out among its steps.
-        for done in range(count * start // size, count * end // size):
+        for done in range(max(count * start // size, count - self._ready), count * end // size):
             age = count - 1 - done
             part, past = self._parts[age], self._history[self._newest - age]
             self._accumulate(part[0], part[1], past[0], past[1])
@@ -83,25 +87,28 @@ class _Stage:
             self._synthesise()
             self._newest, end = (self._newest + 1) % count, 0
         self._position = end
-        coming += self._output[end : end + _STEP]
+        for k in range(_STEP):
+            coming[k] += self._output[end + k]
 
-    def _analyse(self, block: Samples, real: Samples, imag: Samples) -> None:
-        real[:] = block * self._cos
-        imag[:] = block * self._sin
+    def _analyse(self, real: Samples, imag: Samples) -> None:
+        """Replace the block in `real` with its spectrum."""
+        for k in range(len(real)):
+            real[k], imag[k] = real[k] * self._cos[k], real[k] * self._sin[k]
         self._fft.transform(real, imag)
 
     def _accumulate(self, a_real: Samples, a_imag: Samples, b_real: Samples, b_imag: Samples) -> None:
-        real, imag = self._real, self._imag
-        real += a_real * b_real - a_imag * b_imag
-        imag += a_real * b_imag + a_imag * b_real
+        for k in range(len(self._real)):
+            real, imag = turned(a_real[k], a_imag[k], b_real[k], b_imag[k])
+            self._real[k] += real
+            self._imag[k] += imag
 
     def _synthesise(self) -> None:
-        real, imag = self._real, self._imag
-        self._fft.transform(imag, real)
-        self._output[:] = self._overhang + real * self._cos + imag * self._sin
-        self._overhang[:] = imag * self._cos - real * self._sin
-        real[:] = 0.0
-        imag[:] = 0.0
+        scale = 1 / len(self._real)
+        self._fft.transform(self._imag, self._real)
+        for k in range(len(self._real)):
+            now, later = turned(self._real[k], self._imag[k], scale * self._cos[k], -scale * self._sin[k])
+            self._output[k], self._overhang[k] = self._overhang[k] + now, later
+            self._real[k] = self._imag[k] = 0.0
 
 
 @numdssi.struct
@@ -122,6 +129,7 @@ class Convolver(PreparedBlock):
 
     def load(self, response: Any) -> None:
         """Change the response, and forget the past. This allocates: call it in `__init__` or in a control method."""
+        response = np.asarray(response)
         if response.ndim != 1 or len(response) > _LONGEST:
             raise ValueError("a response must be one channel, of at most 2**24 frames")
         taps = response.astype(np.float32)
@@ -143,8 +151,9 @@ class Convolver(PreparedBlock):
     def tick(self, x: Real) -> Real:
         y = self._head.tick(x) + self._coming[self._position]
         self._given[self._position] = x
-        self._position = (self._position + 1) & (_STEP - 1)
-        if self._position == 0:
+        self._position += 1
+        if self._position == _STEP:
+            self._position = 0
             self._coming[:] = 0.0
             for stage in self._stages:
                 stage.advance(self._given, self._coming)

@@ -10,6 +10,7 @@ from numdssi import f32
 from ._block import PreparedBlock, Real, Samples, clamp
 
 _SPARE = 64  # frames, so that a vector of samples can be written before the oldest ones are read
+_ROOM = 2048  # frames between one move of a straight history and the next
 _LONGEST_S = 600.0
 
 
@@ -112,9 +113,9 @@ class Comb(_Line):
         return echo
 
 
-def diffuse(ring: Ring, x: Real, frames: int, feedback: Real) -> Real:
-    """One sample of an all-pass."""
-    echo = ring.tap(frames)
+def diffuse(ring: Ring, x: Real, frames: int, feedback: Real, gain: Real = 1.0) -> Real:
+    """One sample of an all-pass, whose delay has this gain."""
+    echo = gain * ring.tap(frames)
     inner = x + feedback * echo
     ring.write(inner)
     return echo - feedback * inner
@@ -134,17 +135,22 @@ class Fir(PreparedBlock):
     """A finite impulse response: `Fir(taps=scipy.signal.firwin(63, 0.2))`. For thousands of taps use `Convolver`."""
 
     taps: Samples = np.ones(1, np.float32)
-    _ring: Ring
+    _history: Samples  # not a ring: in a straight row, many outputs can be worked out at once
+    _position: int
 
     def _prepare(self) -> None:
         self.load(self.taps)
 
     def load(self, taps: Any) -> None:
         """Change the taps, and forget the past. This allocates."""
+        taps = np.asarray(taps)
+        if taps.ndim != 1:
+            raise ValueError("the taps must be one row")
         if not np.isfinite(taps).all():
             raise ValueError("the taps are not all finite")
         self.taps = taps.astype(np.float32)
-        self._ring.allocate(len(taps))
+        self._history = np.zeros(len(taps) + _ROOM, np.float32)
+        self._position = len(taps)
 
     @property
     def latency(self) -> int:
@@ -152,11 +158,16 @@ class Fir(PreparedBlock):
         return max(len(self.taps) - 1, 0) // 2
 
     def reset(self) -> None:
-        self._ring.reset()
+        self._history[:] = 0.0
 
     def tick(self, x: Real) -> Real:
-        self._ring.write(x)
+        taps, history, position = self.taps, self._history, self._position
+        history[position] = x
         total = f32(0.0)
-        for k in range(len(self.taps)):
-            total += self.taps[k] * self._ring.tap(k + 1)
+        for k in range(len(taps)):
+            total += taps[k] * history[position - k]
+        self._position = position + 1
+        if self._position == len(history):
+            history[: len(history) - _ROOM] = history[_ROOM:]
+            self._position = len(history) - _ROOM
         return total

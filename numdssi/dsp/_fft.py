@@ -1,8 +1,4 @@
-"""Fourier transforms that do not allocate.
-
-Real and imaginary parts lie in separate rows, and the work is written as expressions on slices of them. Those are
-vector loops when compiled, and NumPy's loops in plain Python.
-"""
+"""Fourier transforms that do not allocate. Real and imaginary parts lie in separate rows, which suits vectors."""
 
 import math
 
@@ -10,7 +6,7 @@ import numpy as np
 
 import numdssi
 
-from ._block import PreparedBlock, Samples
+from ._block import PreparedBlock, Real, Samples
 
 _LARGEST = 1 << 20
 
@@ -21,6 +17,11 @@ def circle(count: int, step_rad: float) -> tuple[Samples, Samples]:
     for k in range(count):
         cos[k], sin[k] = math.cos(step_rad * k), math.sin(step_rad * k)
     return cos, sin
+
+
+def turned(real: Real, imag: Real, cos: Real, sin: Real) -> tuple[Real, Real]:
+    """A complex product."""
+    return real * cos - imag * sin, real * sin + imag * cos
 
 
 @numdssi.struct
@@ -45,7 +46,7 @@ class ComplexFft:
         cos, sin = circle(size, -math.tau / size)
         turn_cos, turn_sin = np.empty(size, np.float32), np.empty(size, np.float32)
         for k in range(size):
-            row, column = divmod(k, size // rows)
+            column, row = k // rows, k % rows
             turn_cos[k], turn_sin[k] = cos[row * column], sin[row * column]
         self._rows, self._cos, self._sin, self._turn_cos, self._turn_sin = rows, cos, sin, turn_cos, turn_sin
         self._real, self._imag = np.zeros(size, np.float32), np.zeros(size, np.float32)
@@ -55,19 +56,16 @@ class ComplexFft:
         size, rows = len(self._real), self._rows
         columns = size // rows
         from_real, from_imag, to_real, to_imag = real, imag, self._real, self._imag
-        for is_second in range(2):
-            run = rows if is_second else columns
-            while run < size:
+        run, is_transposed = columns, False
+        while run < size or not is_transposed:
+            if run < size:
                 self._combine(from_real, from_imag, to_real, to_imag, run)
-                from_real, from_imag, to_real, to_imag = to_real, to_imag, from_real, from_imag
                 run *= 2
-            if not is_second:
-                to_real[:] = from_real * self._turn_cos - from_imag * self._turn_sin
-                to_imag[:] = from_real * self._turn_sin + from_imag * self._turn_cos
-                for column in range(columns):
-                    from_real[column * rows : (column + 1) * rows] = to_real[column::columns]
-                    from_imag[column * rows : (column + 1) * rows] = to_imag[column::columns]
-        if rows != columns:  # an odd number of passes
+            else:
+                self._transpose(from_real, from_imag, to_real, to_imag)
+                run, is_transposed = rows, True
+            from_real, from_imag, to_real, to_imag = to_real, to_imag, from_real, from_imag
+        if rows == columns:  # an odd number of passes
             real[:] = from_real
             imag[:] = from_imag
 
@@ -75,13 +73,21 @@ class ComplexFft:
         """One of Stockham's passes, which need no sorting afterwards."""
         half = len(real) // 2
         for start in range(0, half, run):
-            cos, sin, other, to = self._cos[start], self._sin[start], half + start, 2 * start
-            a_real, a_imag = real[start : start + run], imag[start : start + run]
-            b_real, b_imag = real[other : other + run], imag[other : other + run]
-            to_real[to : to + run] = a_real + b_real
-            to_imag[to : to + run] = a_imag + b_imag
-            to_real[to + run : to + 2 * run] = (a_real - b_real) * cos - (a_imag - b_imag) * sin
-            to_imag[to + run : to + 2 * run] = (a_real - b_real) * sin + (a_imag - b_imag) * cos
+            cos, sin = self._cos[start], self._sin[start]
+            for k in range(start, start + run):
+                a, b, c, d = real[k], imag[k], real[half + k], imag[half + k]
+                to_real[start + k], to_imag[start + k] = a + c, b + d
+                to_real[start + run + k], to_imag[start + run + k] = turned(a - c, b - d, cos, sin)
+
+    def _transpose(self, real: Samples, imag: Samples, to_real: Samples, to_imag: Samples) -> None:
+        rows, cos, sin = self._rows, self._turn_cos, self._turn_sin
+        columns = len(real) // rows
+        for column in range(columns):
+            for row in range(rows):
+                to_real[column * rows + row] = real[row * columns + column]
+                to_imag[column * rows + row] = imag[row * columns + column]
+        for k in range(len(to_real)):
+            to_real[k], to_imag[k] = turned(to_real[k], to_imag[k], cos[k], sin[k])
 
 
 @numdssi.struct
@@ -116,24 +122,27 @@ class Fft(PreparedBlock):
     def forward(self, samples: Samples, real: Samples, imag: Samples) -> None:
         """Write the spectrum of `samples` to `real` and `imag`."""
         half = self._checked_half(samples, real, imag)
-        a, b, cos, sin = self._real, self._imag, self._cos, self._sin
-        a[:half] = samples[::2]
-        b[:half] = samples[1::2]
+        a, b = self._real, self._imag
+        for k in range(half):
+            a[k], b[k] = samples[2 * k], samples[2 * k + 1]
         self._half.transform(a[:half], b[:half])
         a[half], b[half] = a[0], b[0]
-        real[:] = 0.5 * (a + a[::-1] + cos * (b + b[::-1]) + sin * (a - a[::-1]))
-        imag[:] = 0.5 * (b - b[::-1] + sin * (b + b[::-1]) - cos * (a - a[::-1]))
+        for k in range(half + 1):
+            odd_real, odd_imag = turned(b[k] + b[half - k], a[half - k] - a[k], self._cos[k], self._sin[k])
+            real[k], imag[k] = 0.5 * (a[k] + a[half - k] + odd_real), 0.5 * (b[k] - b[half - k] + odd_imag)
 
     def inverse(self, real: Samples, imag: Samples, samples: Samples) -> None:
         """Write the signal that has this spectrum to `samples`."""
         half = self._checked_half(samples, real, imag)
-        a, b, cos, sin, scale = self._real, self._imag, self._cos, self._sin, 0.5 / half
-        a[:] = scale * (real + real[::-1] - cos * (imag + imag[::-1]) + sin * (real - real[::-1]))
-        b[:] = scale * (imag - imag[::-1] + sin * (imag + imag[::-1]) + cos * (real - real[::-1]))
+        a, b, scale = self._real, self._imag, 0.5 / half
+        for k in range(half):
+            c, d, e, f = real[k], imag[k], real[half - k], imag[half - k]
+            odd_real, odd_imag = turned(c - e, d + f, self._cos[k], -self._sin[k])
+            a[k], b[k] = scale * (c + e - odd_imag), scale * (d - f + odd_real)
         a[0], b[0] = scale * (real[0] + real[half]), scale * (real[0] - real[half])  # both ends count as real
         self._half.transform(b[:half], a[:half])
-        samples[::2] = a[:half]
-        samples[1::2] = b[:half]
+        for k in range(half):
+            samples[2 * k], samples[2 * k + 1] = a[k], b[k]
 
     def _checked_half(self, samples: Samples, real: Samples, imag: Samples) -> int:
         half = len(self._real) - 1

@@ -20,8 +20,9 @@ _EDGE = (5.1342525, -20.717093, 49.190486, -66.056507, 50.753432, -20.819337, 3.
 _CORNER = tuple(term / (2 * power + 2) for power, term in enumerate(_EDGE))  # its integral, which rounds a corner
 _CORNER_HEIGHT = 1 - sum(_CORNER)
 
-_TABLE_SIZE = 2048
-_MOST_HARMONICS = 512  # a quarter of the size keeps the error of linear interpolation near -80 dB
+_TABLE_SIZE = 4096
+_FRACTION_BITS = 20  # of the phase, below those that index a table
+_MOST_HARMONICS = 512  # an eighth of the size keeps the error of linear interpolation near -70 dB
 _TABLES_PER_OCTAVE = 3
 _TABLES = 28
 
@@ -123,8 +124,8 @@ class Wavetable(_Oscillator):
 
     def tick(self, tables: NDArray[np.float32], frequency_hz: Real) -> Real:
         """`tables` comes from `mipmap`. It is a parameter so that many oscillators can share it."""
-        place = np.int32(self._phase >> 21) & (_TABLE_SIZE - 1)
-        fraction = f32(self._phase & (1 << 21) - 1) * 2.0**-21
+        place = np.int32(self._phase >> _FRACTION_BITS) & (_TABLE_SIZE - 1)
+        fraction = f32(self._phase & ((1 << _FRACTION_BITS) - 1)) * (1 / (1 << _FRACTION_BITS))
         octaves = np.log2(max(f32(1.0), 2 * _MOST_HARMONICS * self._advance(frequency_hz)[1]))
         row = np.int32(np.ceil(_TABLES_PER_OCTAVE * octaves))
         return tables[row, place] + fraction * (tables[row, place + 1] - tables[row, place])

@@ -39,13 +39,16 @@ class _Path:
     output: f32
 
     def arrive(self, decay_frames: Real, treble: Real) -> None:
-        gain = 0.001 ** (f32(self.diffuser_frames + self.line_frames) / decay_frames)
-        # The one-pole low-pass that loses as much again at the frequency where 1 - cos(w) is `treble`.
-        share = 2.0 / (1.0 + np.sqrt(1.0 + 2.0 * (1.0 - gain * gain) / (gain * gain * treble + 1e-20)))
+        gain = 0.001 ** (f32(self.line_frames) / decay_frames)
+        power = 1e-6 ** (f32(self.diffuser_frames + self.line_frames) / decay_frames)
+        # The one-pole low-pass that loses as much as the whole path at the frequency where 1 - cos(w) is `treble`.
+        share = 2.0 / (1.0 + np.sqrt(1.0 + 2.0 * (1.0 - power) / (power * treble + 1e-20)))
         self.output = (1.0 - share) * self.output + share * gain * _MIXING_GAIN * self.line.tap(self.line_frames)
 
-    def leave(self, x: Real, diffusion: Real) -> None:
-        self.line.write(diffuse(self.diffuser, x, self.diffuser_frames, diffusion))
+    def leave(self, x: Real, diffusion: Real, decay_frames: Real) -> None:
+        # With a loss of its own, the all-pass cannot ring for longer than the rest.
+        gain = 0.001 ** (f32(self.diffuser_frames) / decay_frames)
+        self.line.write(diffuse(self.diffuser, x, self.diffuser_frames, diffusion, gain))
 
 
 @numdssi.struct
@@ -84,6 +87,6 @@ class Reverb(PreparedBlock):
         one, other = 0.5 * f32(left), 0.5 * f32(right)
         fed = (one, other, -one, other, one, -other, one, other)
         for k in range(8):
-            paths[k].leave(mixed[k] + fed[k], _DIFFUSION if k & 2 else -_DIFFUSION)
-        # Sums of separate lines, which are uncorrelated: mostly those that each side feeds.
+            paths[k].leave(mixed[k] + fed[k], _DIFFUSION if k & 2 else -_DIFFUSION, decay_frames)
+        # Orthogonal sums, so the sides are uncorrelated. Each is mostly of the four lines that it feeds.
         return 0.7 * (mixed[2] + mixed[3]) + 0.3 * mixed[5], 0.7 * (mixed[6] - mixed[7]) + 0.3 * mixed[4]

@@ -70,13 +70,13 @@ class Stft(PreparedBlock):
         return y
 
     def _analyse(self) -> None:
-        oldest, rest = self._position, len(self._input) - self._position
-        self._frame[:rest] = self._input[oldest:] * self._window[:rest]
-        self._frame[rest:] = self._input[:oldest] * self._window[rest:]
+        oldest, size = self._position, len(self._input)
+        for k in range(size):
+            self._frame[k] = self._window[k] * self._input[(oldest + k) & (size - 1)]
         self._fft.forward(self._frame, self._real, self._imag)
 
     def _synthesise(self) -> None:
-        oldest, rest, scale = self._position, len(self._input) - self._position, 2.0 / self.overlap
+        oldest, size, scale = self._position, len(self._input), 2.0 / self.overlap
         self._fft.inverse(self._real, self._imag, self._frame)
-        self._output[oldest:] += scale * self._frame[:rest] * self._window[:rest]
-        self._output[:oldest] += scale * self._frame[rest:] * self._window[rest:]
+        for k in range(size):
+            self._output[(oldest + k) & (size - 1)] += scale * self._window[k] * self._frame[k]
