@@ -2,6 +2,7 @@
 
 import functools
 import platform
+import weakref
 from dataclasses import dataclass
 
 import llvmlite.binding as llvm
@@ -60,7 +61,9 @@ def machine(level: Level) -> llvm.TargetMachine:
 
 
 def parse(text: str, level: Level, context: llvm.ContextRef | None = None) -> llvm.ModuleRef:
-    module = llvm.parse_assembly(text, context or llvm.create_context())
+    context = context or llvm.create_context()
+    module = llvm.parse_assembly(text, context)
+    weakref.finalize(module, id, context)  # held outside any garbage cycle, or the collector could free it first
     module.triple = level.triple
     module.data_layout = str(machine(level).target_data)
     return module

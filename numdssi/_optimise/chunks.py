@@ -7,7 +7,7 @@ from .graph import Node
 from .hazards import Hazards
 from .lanes import Lanes
 from .reductions import Reduction
-from .stages import Planner, Stage
+from .stages import Planner, Stage, progression
 from .values import Values, Work
 
 
@@ -54,6 +54,12 @@ class Chunk(Lanes):
         previous = self.writer.get(phi.type, self.plan.carried[phi])
         if self.width == 1:
             return previous
+        if rule := progression(phi, self.shapes):
+            vector, start = self.of(phi.type), self.spread(phi.type, previous)
+            value = self.writer.value(f"mul {vector} {self.wide(rule[0])}, {self.ramp(phi.type, 1)}")
+            value = self.writer.value(f"add {vector} {start}, {value}")
+            value = self.writer.value(f"and {vector} {value}, {self.wide(rule[1])}") if rule[1] else value
+            return self.shuffle(phi.type, value, start, [self.width, *range(1, self.width)])
         assert phi.back is not None
         return self.shuffle(
             phi.type, self.wide(phi.back), self.spread(phi.type, previous), [self.width, *range(self.width - 1)]

@@ -103,6 +103,8 @@ class FastLoop:
                 raise Unsupported("its inner loop is the better one to run in vectors", load.where)
         _, nodes = order.settle(graph, shapes)
         reductions = find_reductions(graph, shapes, nodes)
+        if self.region.detours and not reductions and not self.memory.accesses("store"):
+            raise self.region.detours[0]
         planner = Planner(nodes, shapes, reductions, self.level)
         stages, cycles = planner.best()
         if cycles > _WORTHWHILE * planner.scalar_cycles() or not nodes:

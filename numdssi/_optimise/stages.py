@@ -12,6 +12,7 @@ from .graph import Node
 from .shapes import Shapes
 
 _OPERATIONS_PER_CYCLE = 2.5
+_OPERATIONS_IN_SIGHT = 128
 _CASCADE_CYCLES = 11
 _SMALL_GAPS = (0, 6, 1 << 30)  # work between two recurrences that is no more than this stays serial with them
 
@@ -20,6 +21,17 @@ _SMALL_GAPS = (0, 6, 1 << 30)  # work between two recurrences that is no more th
 class Stage:
     is_serial: bool
     nodes: list[Node]
+
+
+def progression(phi: Node, shapes: Shapes) -> tuple[Node, Node | None] | None:
+    """The step and the mask, if any, of an integer phase whose step is fixed for the block: no recurrence at all."""
+    added, mask = phi.back, None
+    if phi.op != "phi" or added is None or phi.parent:
+        return None
+    if added.op == "and" and ((added.args[1].constant or 0) + 1).bit_count() == 1 and added.args[1].constant:
+        added, mask = added.args
+    steps = [each for each in added.args if each is not phi] if added.op == "add" else []
+    return (steps[0], mask) if len(steps) == 1 and shapes.is_fixed(steps[0]) else None
 
 
 class Planner:
@@ -38,7 +50,8 @@ class Planner:
     def _needs(self, node: Node) -> list[Node]:
         if node in self.cascaded:
             return [each for each in [self.cascaded[node].source] if each in self._members]
-        carried = node.back if node.op == "phi" and node not in self._reductions else None
+        is_made_apart = node in self._reductions or progression(node, self._shapes)
+        carried = node.back if node.op == "phi" and not is_made_apart else None
         return [each for each in (*node.inputs(), carried) if each in self._members and each]
 
     def best(self) -> tuple[list[Stage], float]:
@@ -146,4 +159,10 @@ class Planner:
                 if times:
                     arrivals[node] = max(times) + cost(node)[1]
             latency = max(latency, arrivals.get(phi.back or phi, 0))
-        return max(latency, (sum(cost(node)[0] for node in nodes) + transfers) / _OPERATIONS_PER_CYCLE)
+        operations = sum(cost(node)[0] for node in nodes)
+        # The processor overlaps one round's long chain with the next only as far as it can see ahead.
+        ready: dict[Node, int] = {}
+        for node in nodes:
+            ready[node] = max((ready.get(each, 0) for each in node.inputs()), default=0) + cost(node)[1]
+        chain = max(ready.values(), default=0) * min(1.0, operations / _OPERATIONS_IN_SIGHT)
+        return max(latency, chain, (operations + transfers) / _OPERATIONS_PER_CYCLE)

@@ -1,5 +1,6 @@
 """Unrolls short inner loops, such as one over the bands of an equaliser, so that their state can live in registers."""
 
+import contextlib
 from collections.abc import Callable
 
 from .. import _markers
@@ -50,20 +51,23 @@ def is_cold(function: Function, loop: Loop) -> bool:
 
 
 def _rounds(function: Function, loop: Loop, body: list[Instruction]) -> int | None:
-    """How often a loop runs, if that is a small constant."""
+    """At most how often a loop runs, if a counter and a small constant say so."""
     definitions = {each.name: each for each in body}
-    test = function.blocks[loop.latches[0]].instructions[-1].parts.operands
-    compare = definitions.get(test[0].text) if test else None
-    if compare is None or compare.op != "icmp":
-        return None
-    counter, limit = (operand.text for operand in compare.parts.operands)
+    exits = [
+        function.blocks[label]
+        for label in loop.blocks
+        if not set(function.blocks[label].successors) <= set(loop.blocks)
+    ]
+    tests = [definitions.get(each.text) for block in exits for each in block.instructions[-1].parts.operands]
     for phi in function.blocks[loop.header].phis:
         incoming = dict(zip(phi.parts.labels, (operand.text for operand in phi.parts.operands), strict=True))
         step = definitions.get(incoming[loop.latches[0]])
-        if step and step.op == "add" and step.parts.operands[0].text == phi.name and counter in (phi.name, step.name):
-            try:
+        if not step or step.op != "add" or step.parts.operands[0].text != phi.name:
+            continue
+        for test in (each for each in tests if each and each.op == "icmp"):
+            counter, limit = (operand.text for operand in test.parts.operands)
+            with contextlib.suppress(ValueError):
                 rounds = (int(limit) - int(incoming[loop.entries[0]])) // int(step.parts.operands[1].text)
-            except ValueError:
-                return None
-            return rounds + 1 if 0 <= rounds <= _MOST_ROUNDS else None
+                if counter in (phi.name, step.name) and 0 < rounds <= _MOST_ROUNDS:
+                    return rounds + (counter == phi.name)
     return None

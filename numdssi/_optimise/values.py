@@ -157,6 +157,8 @@ class Values:
             return self.early.known["wide", node]
         if self.fits(node):
             return writer.value(f"sext {self.of('i32')} {self.low(node)} to {self.of('i64')}")
+        if node.op == "trunc" and (node.type, args[0].type) == ("i32", "i64") and self.width > 1:
+            return self.low(args[0])
         if node.op in ("icmp", "sitofp", "uitofp") and all(map(self.fits, args)):
             return self._operation(node, [*map(self.low, args)], self.width, "i32")
         if node.op == "gep" and self.width > 1:
