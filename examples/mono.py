@@ -1,8 +1,7 @@
 """MIDI and programs: a monophonic synth."""
 
-import math
-
 import numdssi
+from numdssi import dsp
 
 
 @numdssi.plugin(label="mono", name="Mono Synth")
@@ -18,28 +17,27 @@ class Mono:
     ]
 
     note: int
-    phase: numdssi.f32
-    step: numdssi.f32
     level: numdssi.f32
     target: numdssi.f32
+    carrier: dsp.Sine
+    modulator: dsp.Sine
 
     def activate(self):
-        self.phase = self.step = self.level = self.target = 0.0
+        self.note = self.level = self.target = 0
+        self.carrier.reset()
+        self.modulator.reset()
 
     def run_synth(self, n, events):
         for start, end, due in numdssi.segments(n, events):
             for event in due:
+                is_panic = event.kind == numdssi.CONTROLLER and event.controller in (120, 123)
                 if event.kind == numdssi.NOTE_ON:
                     self.note = event.note
-                    self.step = 440.0 * 2.0 ** ((event.note - 69) / 12) / self.sample_rate
                     self.target = 0.4 * event.velocity / 127
-                elif event.kind == numdssi.NOTE_OFF and event.note == self.note:
+                elif is_panic or (event.kind == numdssi.NOTE_OFF and event.note == self.note):
                     self.target = 0.0
-                elif event.kind == numdssi.CONTROLLER and event.controller in (120, 123):  # the panic button
-                    self.target = 0.0
+            hz = dsp.note_to_hz(self.note)
             glide = 7.0 / ((0.02 if self.target > 0.0 else self.release) * self.sample_rate)
             for i in range(start, end):
                 self.level += glide * (self.target - self.level)
-                self.phase = (self.phase + self.step) % 1.0
-                angle = math.tau * self.phase
-                self.output[i] = self.level * math.sin(angle + self.brightness * math.sin(angle))
+                self.output[i] = self.level * self.carrier.tick(hz, self.brightness * self.modulator.tick(hz))

@@ -19,8 +19,10 @@ from support.blocks import RATE, run  # noqa: E402
 from support.spectra import aliases_db, lines  # noqa: E402
 
 TIME = np.arange(RATE) / RATE
-# Odd numbers of hertz, so that no alias hides under a harmonic.
-NOTES = np.array([*np.geomspace(55, 1998, 120), *np.geomspace(2050, 7998, 46)]).astype(int) // 2 * 2 + 1
+# Each is raised until the sample rate lies well between two harmonics, so that the aliases do not hide under them.
+NOTES = np.array(
+    [next(hz for hz in range(int(low), 9000) if 15 < RATE % hz < hz - 15) for low in np.geomspace(55, 7990, 200)]
+)
 OSCILLATORS = {
     "Naive saw": lambda hz: signal.sawtooth(2 * np.pi * hz * TIME),
     "Saw": lambda hz: run("saw", RATE, frequency_hz=hz),

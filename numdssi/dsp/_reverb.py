@@ -84,7 +84,7 @@ class Reverb(PreparedBlock):
         a, b, c, d = _hadamard(paths[0].output, paths[1].output, paths[2].output, paths[3].output)
         e, f, g, h = _hadamard(paths[4].output, paths[5].output, paths[6].output, paths[7].output)
         mixed = (a + e, b + f, c + g, d + h, a - e, b - f, c - g, d - h)
-        one, other = 0.5 * f32(left), 0.5 * f32(right)
+        one, other = f32(left), f32(right)
         fed = (one, other, -one, other, one, -other, one, other)
         for k in range(8):
             paths[k].leave(mixed[k] + fed[k], _DIFFUSION if k & 2 else -_DIFFUSION, decay_frames)

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 from support.blocks import RATE, SOS, TAPS, error_db, library, noise, run
+from support.building import ROOT
 
 import numdssi
 from numdssi import dsp
@@ -163,7 +164,8 @@ class Redesigned:
 """
 
 
-def test_designs_load_in_setup_and_sections_in_audio_code_too():
+def test_designs_load_in_setup_and_sections_in_audio_code_too(monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests"))  # the plugin imports its design from there
     with numdssi.load(library(REDESIGNED), 44100) as instance:
         steep, smooth = instance.process(X)
         assert error_db(steep, signal.sosfilt(signal.butter(5, 3000, fs=44100, output="sos"), X)) < -120

@@ -54,6 +54,19 @@ def test_harder_notes_are_louder_and_brighter(name):
     assert (level_and_centre(120) > 1.1 * level_and_centre(40)).all()
 
 
+@pytest.mark.parametrize("name", [*SYNTHS, "reverb", "convolver"])
+def test_older_processors_make_the_same_sound(name, monkeypatch, tmp_path):
+    given = (
+        {"midi": [Note(40 + 3 * k, 0.002 * k, 0.1) for k in range(12)]} if name in SYNTHS else {"audio": noise(9000)}
+    )
+    if name == "convolver":
+        given["configure"] = {"response": saved(tmp_path, noise(9000, 1))}
+    expected = numdssi.render(example(name), seconds=0.3, **given)
+    for level in ("x86-64", "x86-64-v3"):
+        monkeypatch.setenv("NUMDSSI_CPU_LEVEL", level)
+        assert error_db(numdssi.render(example(name), seconds=0.3, **given), expected) < -55
+
+
 def test_reverb_in_ffmpeg_is_the_block_in_plain_python(tmp_path):
     dry = noise(4000).reshape(-1, 2).astype(np.float32) / 2
     soundfile.write(tmp_path / "dry.wav", dry, 8000, "FLOAT")

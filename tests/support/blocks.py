@@ -28,6 +28,10 @@ TABLES = dsp.mipmap(CYCLE)
 
 @numdssi.struct
 class Brickwall(dsp.Stft):
+    def __init__(self):
+        self.overlap = 4
+        super().__init__()
+
     def transform(self, real, imag, bins):
         real[int(bins) :] = 0.0
         imag[int(bins) :] = 0.0
@@ -99,14 +103,14 @@ CASES = {
     "taps": Case("Taps(max_s=0.1)", "tick(x, delay_s)", 1.25, 3),
     "comb": Case("dsp.Comb(max_s=0.1)", "tick(x, delay_s, feedback, damping)", 20),
     "allpass": Case("dsp.Allpass(max_s=0.1)", "tick(x, delay_s, feedback)", 2.9),
-    "reverb": Case("dsp.Reverb()", "tick(x, 0.5 * x, decay_s, frequency_hz)", 12, 2),
+    "reverb": Case("dsp.Reverb()", "tick(x, 0.5 * x, decay_s, frequency_hz)", 24, 2),
     "clip": Case("dsp.SoftClip()", "tick(x, gain_db)", 1),
     "clip2": Case("dsp.SoftClip2x()", "tick(x, gain_db)", 2),
     "clip4": Case("dsp.SoftClip4x()", "tick(x, gain_db)", 2),
     "compressor": Case("dsp.Compressor()", "tick(x, threshold_db, ratio, attack_s, release_s, knee_db)", 1),
     "limiter": Case("dsp.Limiter(lookahead_s=0.002)", "tick(x, threshold_db, release_s)", 1),
     "stereo_limiter": Case("dsp.Limiter(lookahead_s=0.002)", "tick_stereo(0.25 * x, x, threshold_db)", 1, 2),
-    "stft": Case("Brickwall(size=256)", "tick(x, bins)", 4),
+    "stft": Case("Brickwall(size=256, overlap=2)", "tick(x, bins)", 4),
     "convolver": Case("dsp.Convolver(response=RESPONSE)", "tick(x)", np.abs(RESPONSE).sum()),
 }
 
