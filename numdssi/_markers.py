@@ -43,7 +43,7 @@ TOGETHER = "numdssi.together."
 """`together(synth, synth_index, row, rate, first, mask, start, end, *outputs)`, which the optimiser defines.
 
 It steps the voices `first + bit`, for each bit of `mask`, up to the first frame at which one of them ends or does
-something unusual, and returns that frame; or -1 if these voices never can play together.
+something unusual, and returns that frame; or -1 if these voices are better played one by one.
 """
 
 MATHS = re.compile(r"numdssi\.(\w+)\.f32x(\d+)")

@@ -4,7 +4,7 @@ LLVM simplifies the code, but the vectorising is ours (`samples`, `voices`), bec
 recurrences and delay lines. Nothing here changes a result, except `shaping` and the sums of `reductions`.
 """
 
-import re
+import warnings
 from collections.abc import Mapping, Sequence
 
 import llvmlite.binding as llvm
@@ -13,23 +13,27 @@ from .. import _markers, _target
 from .._errors import Where
 from .._spec import PluginSpec
 from .._target import Level
-from . import ir, passes, support
+from . import ir, passes, standins, support
 from .audit import audit
 from .choosing import is_for_lanes, vectorise_loops, vectorise_voices
 from .explain import Explanation, line_of
 from .lanes import SPARE_DEFINITION
 from .shaping import shape
 from .unrolling import mark_short_loops
-from .voices import voice_lanes
+from .voices import never_together, voice_lanes
 
 _DEEPEST_UNROLLING = 2
+
+
+class VectoriserWarning(RuntimeWarning):
+    pass
 
 
 def instantiation_module(
     texts: Sequence[str], entries: Mapping[str, PluginSpec], files: Sequence[str], level: Level
 ) -> llvm.ModuleRef:
     module = passes.simplified(
-        passes.linked(texts, support.INSTANTIATION, entries, level, inline=False), level, files, 1
+        passes.linked(texts, standins.INSTANTIATION, entries, level, inline=False), level, files, 1
     )
     audit(module, entries, is_audio=False)
     return _finished(module.text(), level, speed=1)
@@ -55,7 +59,9 @@ class AudioCode:
     ) -> None:
         self._baseline, self._files = baseline, files
         self.explanation = Explanation()
-        module = passes.simplified(passes.linked(texts, support.AUDIO, entries, baseline, inline=True), baseline, files)
+        module = passes.simplified(
+            passes.linked(texts, standins.AUDIO, entries, baseline, inline=True), baseline, files
+        )
         audit(module, entries, is_audio=True)
         self._ticks = ticks = {name: where for name, where in ticks.items() if name in module.functions}
         for _ in range(_DEEPEST_UNROLLING):
@@ -83,22 +89,33 @@ class AudioCode:
 
     def module(self, level: Level, exports: Mapping[str, str]) -> llvm.ModuleRef:
         """`exports` gives the kernels to keep, and the symbol of each."""
+        try:
+            return self._module(level, exports, is_vectorised=True)
+        except Exception as error:  # a fault of ours should cost the author speed, not the build
+            cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
+            message = (
+                f"numdssi's vectoriser failed for {level.name}, so that code is scalar ({cause}). Please report this."
+            )
+            warnings.warn(message, VectoriserWarning, stacklevel=1)
+            return self._module(level, exports, is_vectorised=False)
+
+    def _module(self, level: Level, exports: Mapping[str, str], is_vectorised: bool) -> llvm.ModuleRef:
         module = ir.Module(self._text, self._files)
         module.other.append(SPARE_DEFINITION)
+        ensembles = []
         for name, function in module.functions.items():
-            if name in exports or function.plays_a_voice:
-                where = self._ticks.get(name.replace(_markers.ALONE, _markers.STEP))
-                vectorise_loops(module, function, level, self.explanation, where)
-            if name in exports:
-                header = passes.with_attributes(function.header, "hidden", "nounwind")
-                function.header = header.replace(f"@{name}(", f"@{exports[name]}(")
-            else:
-                function.header = passes.with_attributes(function.header, "internal", "noinline nounwind")
-        ensembles = [
-            function
-            for name, where in self._ticks.items()
-            for function in vectorise_voices(
-                self._with_steps, self._with_steps.functions[name], level, self.explanation, where
-            )
-        ]
+            if function.plays_a_voice:
+                ensembles += self._voices(module, function, level, is_vectorised)
+            elif name in exports and is_vectorised:
+                vectorise_loops(module, function, level, self.explanation, None)
+            linkage, inlining = ("hidden", "") if name in exports else ("internal", "noinline")
+            header = passes.with_attributes(function.header, linkage, f"{inlining} nounwind")
+            function.header = header.replace(f"@{name}(", f"@{exports.get(name, name)}(")
         return _finished(support.defining(module.text(), {each.name: str(each) for each in ensembles}), level)
+
+    def _voices(self, module: ir.Module, alone: ir.Function, level: Level, is_vectorised: bool) -> list[ir.Function]:
+        step = self._with_steps.functions[alone.name.replace(_markers.ALONE, _markers.STEP)]
+        if not is_vectorised:
+            return [never_together(step)]
+        cycles = vectorise_loops(module, alone, level, self.explanation, tick := self._ticks[step.name])
+        return vectorise_voices(self._with_steps, step, level, self.explanation, tick, cycles)

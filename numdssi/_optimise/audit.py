@@ -9,7 +9,7 @@ from .. import _markers
 from .._errors import BuildError, Where
 from .._spec import PluginSpec
 from .ir import Function, Module
-from .support import LIBM
+from .standins import LIBM
 
 _HARMLESS = LIBM | {"memcpy", "memmove", "memset", "memcmp", "bcmp"}
 _HARMLESS |= {_markers.WITHIN, _markers.HELD, _markers.OPAQUE, _markers.MODULO, _markers.COLD}
@@ -19,6 +19,7 @@ _FOR_INSTANTIATION = {"calloc", "malloc", "realloc", "free", _markers.PRINT, ""}
 
 def audit(module: Module, entries: Mapping[str, PluginSpec], is_audio: bool) -> None:
     allowed = _HARMLESS | (_FOR_VOICES if is_audio else _FOR_INSTANTIATION)
+    families = ("llvm.", _markers.TOGETHER) if is_audio else ("llvm.",)
     seen: set[Function] = set()
 
     def visit(function: Function, caller: Where) -> None:
@@ -30,9 +31,8 @@ def audit(module: Module, entries: Mapping[str, PluginSpec], is_audio: bool) -> 
             if callee in module.functions:
                 if module.functions[callee] not in seen:
                     visit(module.functions[callee], where)
-            elif not (callee in allowed or callee.startswith("llvm.") or _markers.MATHS.fullmatch(callee)):
-                if not (is_audio and callee.startswith(_markers.TOGETHER)):
-                    raise _offence(callee, where)
+            elif not (callee in allowed or callee.startswith(families) or _markers.MATHS.fullmatch(callee)):
+                raise _offence(callee, where)
 
     for symbol, spec in entries.items():
         visit(module.functions[symbol], spec.where)

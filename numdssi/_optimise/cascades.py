@@ -1,17 +1,20 @@
 """Like filters in series, such as the bands of an equaliser, run side by side in lanes.
 
-Each section works one sample behind the section before it, so that all can take a step at once. The arithmetic is the
-same as in series, to the bit.
+Each section works a sample or two behind the section before it, so that all can take a step at once. The arithmetic is
+the same as in series, to the bit.
 """
 
+import itertools
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+from .costs import cost
 from .graph import Node
 from .lanes import Lanes
 from .shapes import Shapes
 
 _FEWEST_SECTIONS = 3
+_BLEND_CYCLES, _SHUFFLE_CYCLES, _TYPICAL_CHUNK = 1, 4, 64
 _LANEWISE = ("fadd", "fsub", "fmul", "fdiv", "fneg", "fcmp", "select", "phi", "call", "fpext", "fptrunc")
 _Match = dict[Node, Node]
 
@@ -36,9 +39,27 @@ class Cascade:
     def width(self) -> int:
         return 1 << (len(self.sections) - 1).bit_length()
 
+    def _latency(self, start: Node, end: Node | None) -> int:
+        arrivals = {start: 0}
+        for node in self.nodes:
+            if times := [arrivals[each] for each in node.args if each in arrivals]:
+                arrivals[node] = max(times) + cost(node)[1]
+        return arrivals.get(end or start, 0)
+
+    def timing(self) -> tuple[float, int]:
+        """Cycles per sample, and how many samples each section works behind the last, which hides its latency."""
+        own = max(self._latency(node, node.back) for node in self.nodes if node.op == "phi") + _BLEND_CYCLES
+        own = max(own, sum(cost(node)[0] + (node.op == "phi") for node in self.nodes) // 2)
+        through = self._latency(self.entry, self.output) + _SHUFFLE_CYCLES
+        return min(
+            (max(own, through / skew) * (1 + skew * (len(self.sections) - 1) / _TYPICAL_CHUNK), skew)
+            for skew in (1, 2, 3)
+        )
+
     def write(self, chunk: Lanes, carried: dict[Node, str]) -> None:
         writer, kind, count = chunk.writer, self.output.type, chunk.count or str(chunk.width)
-        lanes, lag = Lanes(chunk.work, self.width, chunk.escape), len(self.sections) - 1
+        lanes, skew = Lanes(chunk.work, self.width, chunk.escape), self.timing()[1]
+        lag = skew * (len(self.sections) - 1)
 
         def gathered(node: Node, values: Sequence[str]) -> str:
             vector = "zeroinitializer"
@@ -54,11 +75,12 @@ class Cascade:
         state = {phi: writer.variable(lanes.of(phi.type), gathered(phi, starts[phi])) for phi in phis}
         inputs, outputs = (writer.variable(f"[{chunk.width + lag} x {kind}]") for _ in range(2))
         writer.put(chunk.of(kind), chunk.wide(self.source), inputs, align=64)
-        passed, counter = writer.variable(lanes.of(kind), "zeroinitializer"), writer.variable("i64", "0")
+        passed = [writer.variable(lanes.of(kind), "zeroinitializer") for _ in range(skew)]
+        counter = writer.variable("i64", "0")
         shorts = lanes.of("i32")
         limit, ages = (
             lanes.spread("i32", writer.value(f"trunc i64 {count} to i32")),
-            writer.variable(shorts, lanes.ramp("i32", -1)),
+            writer.variable(shorts, lanes.ramp("i32", -skew)),
         )
 
         top = writer.enter("cascade")
@@ -68,7 +90,7 @@ class Cascade:
         )
         picks = [2 * self.width - 1, *range(self.width - 1)]
         lanes.known["wide", self.entry] = lanes.shuffle(
-            kind, writer.get(lanes.of(kind), passed), lanes.spread(kind, sample), picks
+            kind, writer.get(lanes.of(kind), passed[0]), lanes.spread(kind, sample), picks
         )
         for phi in phis:
             lanes.keep(phi, writer.get(lanes.of(phi.type), state[phi]))
@@ -77,10 +99,15 @@ class Cascade:
         has_sample = writer.value(f"icmp ult {shorts} {age}, {limit}")
         for phi in phis:
             vector = lanes.of(phi.type)
-            choice = f"select {lanes.of('i1')} {has_sample}, {vector} {lanes.wide(phi.back or phi)}, {vector} {lanes.wide(phi)}"
-            writer.put(vector, writer.value(choice), state[phi])
-        writer.put(lanes.of(kind), lanes.wide(self.output), passed)
-        result = writer.value(f"extractelement {lanes.of(kind)} {lanes.wide(self.output)}, i64 {lag}")
+            writer.put(
+                vector, lanes.choose(phi.type, has_sample, lanes.wide(phi.back or phi), lanes.wide(phi)), state[phi]
+            )
+        for place, following in itertools.pairwise(passed):
+            writer.put(lanes.of(kind), writer.get(lanes.of(kind), following), place)
+        writer.put(lanes.of(kind), lanes.wide(self.output), passed[-1])
+        result = writer.value(
+            f"extractelement {lanes.of(kind)} {lanes.wide(self.output)}, i64 {len(self.sections) - 1}"
+        )
         writer.put(kind, result, writer.value(f"getelementptr {kind}, ptr {outputs}, i64 {step}"))
         writer.put(shorts, writer.value(f"add {shorts} {age}, splat (i32 1)"), ages)
         writer.put("i64", following := writer.value(f"add nuw i64 {step}, 1"), counter)
@@ -160,7 +187,8 @@ class _Finder:
 
 
 def find_cascades(nodes: Sequence[Node], shapes: Shapes, results: Collection[Node], most: int) -> list[Cascade]:
-    finder, cascades = _Finder(nodes, shapes, results, most), []
+    finder = _Finder(nodes, shapes, results, most)
+    cascades: list[Cascade] = []
     free = [
         node
         for node in reversed(nodes)

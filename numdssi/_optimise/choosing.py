@@ -8,9 +8,12 @@ from .flow import Flow, Loop
 from .graph import Unsupported
 from .ir import Function, Module
 from .places import STATE, address_of
+from .runs import RunWriter
 from .samples import FastLoop
 from .unrolling import is_cold
 from .voices import Ensemble, never_together, voice_lanes
+
+_TYPICAL = LEVELS["x86_64"][1]  # unrolling is decided once, for all levels
 
 
 class _Chooser:
@@ -33,7 +36,7 @@ class _Chooser:
         """The outermost loop of a nest that can be vectorised is."""
         is_voice = self.tick and not loop.parent
         where = self.tick if is_voice else line_of(self.module, self.function, loop)
-        subject = "for one or two voices, tick" if is_voice else "loop"
+        subject = "for a few voices, tick" if is_voice else "loop"
         if where in self.renders or (is_cold(self.function, loop) and not loop.children):
             return self.within(loop.children)
         body = [each for label in loop.blocks for each in self.function.blocks[label].instructions]
@@ -51,7 +54,7 @@ class _Chooser:
         recurrences = [each.where for each in fast.recurrences()]
         self.notes.vectorised(where, subject, self.level, self.level.lanes, recurrences, fast.region.detours)
         for cascade in fast.plan.planner.cascades.values():
-            self.notes.add(cascade.output.where, "filters in series run side by side, each a sample behind the last")
+            self.notes.add(cascade.output.where, "filters in series run side by side, each just behind the last")
         for child in fast.region.inner_loops:
             self.notes.add(line_of(self.module, self.function, child), "loop runs on the vectors of the loop around it")
         return [fast, *self.within([child for child in loop.children if child not in fast.region.inner_loops])]
@@ -65,27 +68,33 @@ def _pointers_into_events(kernel: Function) -> set[str]:
     return pointers
 
 
-def vectorise_loops(module: Module, function: Function, level: Level, notes: Explanation, tick: Where | None) -> None:
-    """`tick` is given for the function that plays one voice."""
+def vectorise_loops(
+    module: Module, function: Function, level: Level, notes: Explanation, tick: Where | None
+) -> float | None:
+    """`tick` is given for the function that plays one voice. Returns its cycles per sample, if they can be told."""
     chooser = _Chooser(module, function, level, notes, tick)
-    for loop in chooser.within(chooser.flow.loops):
-        loop.write()
+    loops = chooser.within(chooser.flow.loops)
+    for loop in loops:
+        RunWriter(loop).write()
+    return next((each.cycles() for each in loops if tick and not each.loop.parent), None)
 
 
-def vectorise_voices(module: Module, step: Function, level: Level, notes: Explanation, tick: Where) -> list[Function]:
+def vectorise_voices(
+    module: Module, step: Function, level: Level, notes: Explanation, tick: Where, alone_cycles: float | None
+) -> list[Function]:
     try:
         ensemble = Ensemble(module, step, level)
     except Unsupported as obstacle:
         notes.refused(tick, "across voices, tick", level, obstacle)
         return [never_together(step)]
     notes.vectorised(tick, "across voices, tick", level, voice_lanes(level), (), ensemble.region.detours)
-    return ensemble.functions()
+    return ensemble.functions(alone_cycles)
 
 
 def is_for_lanes(module: Module, function: Function, flow: Flow, loop: Loop) -> bool:
     """Whether a loop updates the independent members of a bank, which lanes do faster than unrolled code."""
     try:
-        fast = FastLoop(module, function, flow, loop, LEVELS["x86_64"][1], is_wide=True)
+        fast = FastLoop(module, function, flow, loop, _TYPICAL, is_wide=True)
     except Unsupported:
         return False
     stores = [address_of(each) for each in fast.memory.accesses("store")]

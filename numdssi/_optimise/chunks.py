@@ -94,7 +94,7 @@ class Chunk(Lanes):
         for phi, place in totals.items():
             kind, value = self.of(phi.type), self.wide(phi.back or phi)
             if self.live:
-                value = writer.value(f"select {self.of('i1')} {self.live}, {kind} {value}, {kind} {self.wide(phi)}")
+                value = self.choose(phi.type, self.live, value, self.wide(phi))
             writer.put(kind, value, place)
         summed = {each for phi in totals for each in (phi, phi.back)}
         kept = [node for node in plan.carried if node not in summed and not self.shapes[node].is_early]
@@ -119,7 +119,8 @@ class Chunk(Lanes):
         top = writer.enter("serial")
         lane = writer.get("i64", counter)
         one = Chunk(plan, 1, self.escape, self.early or self, writer.value(f"add i64 {self.round}, {lane}"))
-        for node in {each for node in stage.nodes for each in (*node.inputs(), node.back) if each} - {*stage.nodes}:
+        used = {each for user in stage.nodes for each in (*user.inputs(), user.back) if each}
+        for node in used.difference(stage.nodes):
             if self.shapes[node].stride is not None and not self.shapes[node].is_early and node.type != "void":
                 one.keep(node, self.advanced(node, self.first(node), lane))
         places = {

@@ -38,7 +38,7 @@ class Node:
     start: "Node | None" = None
     back: "Node | None" = None
     slot: "Node | None" = None
-    """For a pointer from outside, the address that it was loaded from; for a phi that stands for memory, its address."""
+    """For a pointer from outside, where it was loaded from; for a phi that stands for memory, its address."""
     inner: "Node | None" = None
     body: "list[Node] | None" = None
     parent: "Node | None" = None
@@ -57,6 +57,9 @@ class Node:
         yield from self.waits
         if self.when:
             yield self.when
+
+    def __hash__(self) -> int:
+        return self.order  # so that sets of nodes, and with them the code, come out alike in every build
 
     def __repr__(self) -> str:
         return f"<{self.order} {self.op} {self.type} {self.detail} {[each.order for each in self.args]}>"

@@ -49,7 +49,7 @@ class Hazard:
             lanes.escape_if(writer.value(f"icmp ult i64 {self.reach(lanes)}, {lanes.count or lanes.width}"))
             return
         # The lane that stores to each loaded address. In 32 bits, far-off addresses can only raise a false alarm.
-        shorts, flags, size = lanes.of("i32"), lanes.of("i1"), SIZES[self.store.type]
+        shorts, size = lanes.of("i32"), SIZES[self.store.type]
         origin = writer.value(f"ptrtoint ptr {lanes.first(stored)} to i32")
         if loaded.op == "gep" and lanes.shapes[loaded.args[0]].stride == 0 and int(loaded.detail) == size:
             base = writer.value(
@@ -69,7 +69,7 @@ class Hazard:
             lane, own = (writer.value(f"sub {shorts} {final}, {each}") for each in (lane, own))
         meets = writer.value(f"icmp {'ule' if self.includes_own_round else 'ult'} {shorts} {lane}, {own}")
         if mask := lanes.mask(self.other.when):
-            meets = writer.value(f"select {flags} {mask}, {flags} {meets}, {flags} zeroinitializer")
+            meets = lanes.choose("i1", mask, meets)
         lanes.escape_if(lanes.any(meets))
 
 

@@ -112,6 +112,9 @@ class Instruction:
             return Parts("void", [_typed(items[0])] if len(labels) > 1 else [], labels=labels)
         return Parts("?", ())
 
+    def incoming(self, label: str) -> Operand:
+        return self.parts.operands[self.parts.labels.index(label)]
+
     def add_incoming(self, value: str, label: str) -> None:
         self.text += f", [ {value}, {label} ]"
 

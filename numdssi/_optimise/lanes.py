@@ -6,10 +6,11 @@ from . import gathers, ir
 from .costs import cost
 from .flow import postorder
 from .graph import Node
+from .pairs import Pair
 from .shapes import Shapes
 from .skipping import Arm, with_arms
 from .slack import slack
-from .values import Values
+from .values import EVERY_LANE, Values
 
 SPARE = "@numdssi.spare"
 """Zeros to read in place of memory that must not be touched."""
@@ -22,13 +23,8 @@ class Lanes(Values):
     def mask(self, *conditions: Node | None) -> str | None:
         """Where all hold, among the lanes in use. None is everywhere."""
         mask = self.live
-        for condition in filter(None, conditions):
-            flags, value = self.of("i1"), self.wide(condition)
-            mask = (
-                value
-                if mask is None
-                else self.writer.value(f"select {flags} {mask}, {flags} {value}, {flags} zeroinitializer")
-            )
+        for value in map(self.wide, filter(None, conditions)):
+            mask = value if mask is None else self.choose("i1", mask, value)
         return mask
 
     def anywhere(self, *conditions: Node | None) -> str:
@@ -53,13 +49,14 @@ class Lanes(Values):
     def step(self, node: Node) -> None:
         shape = self.shapes[node]
         if node.op == "bail":
-            self.escape_if(self.anywhere(node.when, node.args[0]))
+            if not any(node in pair.checks for pair in self._pairs()):
+                self._bail(node)
         elif node.op == "loop":
             self._loop(node)
         elif (self.form(node)[0], node) in self.known or node.op == "outer":
             return
-        elif node.op == "load" and (pair := self._pair_of(node)):
-            gathers.read_pair(self, *pair)
+        elif pair := next((each for each in self._pairs() if node in (each.lower, each.upper)), None):
+            gathers.read_pair(self, pair, self._bail)
         elif node.op == "load":
             self.keep(node, self.read(node.type, node.args[0], node.when, is_uniform=shape.stride == 0))
         elif node.op == "call" and node.when and not shape.is_early and cost(node)[0] > _FEW_OPERATIONS:
@@ -85,9 +82,11 @@ class Lanes(Values):
         for node, (form, kind) in forms.items():
             self.known[form, node] = writer.get(kind, places[node])
 
-    def _pair_of(self, load: Node) -> tuple[Node, Node] | None:
-        pairs = self.work.pairs.items() if self.width > 1 and not self.live else ()
-        return next((pair for pair in pairs if load in pair), None)
+    def _pairs(self) -> Sequence[Pair]:
+        return self.work.pairs if self.width > 1 and not self.live else ()
+
+    def _bail(self, bail: Node) -> None:
+        self.escape_if(self.anywhere(bail.when, bail.args[0]))
 
     def _check_assumption(self, node: Node) -> None:
         if self.width > 1:
@@ -135,25 +134,16 @@ class Lanes(Values):
             place = self._row(kind, pointer)
             place = writer.value(f"select i1 {self.first(when)}, ptr {place}, ptr {SPARE}") if when else place
             return self._ordered(kind, writer.get(vector, place, size), direction)
-        mask, flags = self.mask(when), self.of("i1")
+        mask = self.mask(when)
         if direction:
-            arguments = (
-                f"ptr align {size} {self._row(kind, pointer)}, {flags} {self._ordered('i1', mask or '', direction)}"
-            )
-            value = writer.value(
-                f"call {vector} @llvm.masked.load.{self.suffix(kind)}.p0({arguments}, {vector} zeroinitializer)"
-            )
+            value = self.masked_load(kind, self._row(kind, pointer), self._ordered("i1", mask or "", direction))
             return self._ordered(kind, value, direction)
         if not mask and gathers.is_table(self, kind, pointer):
             return gathers.read(self, kind, pointer)
-        places, pointers = self.wide(pointer), self.of("ptr")
+        places = self.wide(pointer)
         if mask and not self.work.level.has_masks:  # LLVM would branch for each lane
-            places, mask = (
-                writer.value(f"select {flags} {mask}, {pointers} {places}, {pointers} splat (ptr {SPARE})"),
-                None,
-            )
-        arguments = f"{pointers} align {size} {places}, {flags} {mask or 'splat (i1 true)'}, {vector} zeroinitializer"
-        return writer.value(f"call {vector} @llvm.masked.gather.{self.suffix(kind)}.{self.suffix('ptr')}({arguments})")
+            places, mask = self.choose("ptr", mask, places, f"splat (ptr {SPARE})"), None
+        return self.masked_load(kind, places, mask or EVERY_LANE, is_scattered=True)
 
     def write(self, kind: str, pointer: Node, value: str, when: Node | None) -> None:
         writer, vector, size, direction = self.writer, self.of(kind), ir.SIZES[kind], self.direction(kind, pointer)
@@ -161,18 +151,16 @@ class Lanes(Values):
             with writer.only_if(self.anywhere(when)), self.scope():
                 self.write(kind, pointer, value, None)
             return
-        mask, flags = self.mask(when), self.of("i1")
+        mask = self.mask(when)
         if self.width == 1:
             writer.put(kind, value, self.wide(pointer), size)
         elif direction and not mask:
             writer.put(vector, self._ordered(kind, value, direction), self._row(kind, pointer), size)
         elif direction:
             value, mask = self._ordered(kind, value, direction), self._ordered("i1", mask or "", direction)
-            arguments = f"{vector} {value}, ptr align {size} {self._row(kind, pointer)}, {flags} {mask}"
-            writer.do(f"call void @llvm.masked.store.{self.suffix(kind)}.p0({arguments})")
+            self.masked_store(kind, value, self._row(kind, pointer), mask)
         else:
-            arguments = f"{vector} {value}, {self.of('ptr')} align {size} {self.wide(pointer)}, {flags} {mask or 'splat (i1 true)'}"
-            writer.do(f"call void @llvm.masked.scatter.{self.suffix(kind)}.{self.suffix('ptr')}({arguments})")
+            self.masked_store(kind, value, self.wide(pointer), mask or EVERY_LANE, is_scattered=True)
 
 
 def inside(loop: Node, shapes: Shapes) -> tuple[list[Node], list[Node], list[Node]]:

@@ -7,7 +7,7 @@ import llvmlite.binding as llvm
 
 from .. import _markers, _target
 from .._target import Level
-from . import support
+from . import standins
 from .ir import Module
 
 
@@ -18,7 +18,7 @@ def linked(texts: Sequence[str], runtime: str, entries: Collection[str], level: 
     for text in texts:
         module.link_in(_target.parse(text, level, context))
     declarations = [str(function) for function in module.functions if function.name.startswith("numba_")]
-    module.link_in(_target.parse(support.numba_helpers(declarations), level, context))
+    module.link_in(_target.parse(standins.numba_helpers(declarations), level, context))
     for function in module.functions:
         is_kept = function.name in entries or function.name.startswith((_markers.STEP, _markers.ALONE))
         if not function.is_declaration and not is_kept:

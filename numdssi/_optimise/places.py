@@ -74,10 +74,7 @@ class Places:
         if a.kind != b.kind:
             return False
         if self.same_root(a, b):
-            is_apart = all(term.op in ("mul", "within") for term, _ in a.terms | b.terms) and _differ_in_an_index(
-                first, second
-            )
-            return not is_apart and _intersect(a, SIZES[first.type], b, SIZES[second.type])
+            return not _in_other_cells(first, a, second, b) and _intersect(a, SIZES[first.type], b, SIZES[second.type])
         slots = _slot(a.root), _slot(b.root)
         if slots[0] is None or slots[1] is None:
             return False
@@ -102,8 +99,13 @@ def bounds_of(pointer: Node) -> list[Node]:
     return [bound for each in pointer.args for bound in bounds_of(each)] if is_arithmetic else []
 
 
-def _differ_in_an_index(first: Node, second: Node) -> bool:
+def _in_other_cells(first: Node, a: Place, second: Node, b: Place) -> bool:
     """Whether two elements of an array of several dimensions are in different rows or columns."""
+    rows = [_row_of(*each) for each in ((first, a), (second, b))]
+    if rows[0] and rows[1] and rows[0][:2] == rows[1][:2] and rows[0][2] != rows[1][2]:
+        return True
+    if not all(term.op in ("mul", "within") for term, _ in a.terms | b.terms):
+        return False
     axes = [
         {bound.args[1]: bound.args[0].constant for bound in bounds_of(address_of(each))} for each in (first, second)
     ]
@@ -112,13 +114,25 @@ def _differ_in_an_index(first: Node, second: Node) -> bool:
     return any(None not in (index, axes[1][axis]) and index != axes[1][axis] for axis, index in axes[0].items())
 
 
+def _row_of(access: Node, place: Place) -> tuple[Node, int, int] | None:
+    """For an element of a view of one row: the row's length, where row 0 starts, and the row's number."""
+    bounds, size = bounds_of(address_of(access)), SIZES[access.type]
+    if len(bounds) != 1:
+        return None
+    (index, length), terms = bounds[0].args, dict(place.terms)
+    scale, column = terms.pop(length, 0), terms.pop(bounds[0], size)
+    is_plain = not terms and column == size and scale % size == 0 and length.op == "outer"
+    return (length, place.offset - size * (index.constant or 0), scale // size) if is_plain else None
+
+
 def _slot(root: Node) -> Node | None:
     data = root.args[0] if root.op == "held" else root
     return data.args[0] if data.op == "load" else data.slot if data.op == "outer" else None
 
 
 def _intersect(a: Place, a_size: int, b: Place, b_size: int) -> bool:
-    (a_low, a_high), (b_low, b_high) = _extent(a), _extent(b)
+    shared = {(term, scale) for term, scale in a.terms & b.terms if term.op == "outer"}  # the same in every round
+    (a_low, a_high), (b_low, b_high) = (_extent(each._replace(terms=each.terms - shared)) for each in (a, b))
     return a_low < b_high + b_size and b_low < a_high + a_size
 
 

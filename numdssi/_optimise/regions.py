@@ -9,7 +9,7 @@ from . import ir
 from .deciding import decide
 from .flow import Flow, Loop
 from .graph import Graph, Node, Unsupported
-from .support import LIBM
+from .standins import LIBM
 
 INTRINSIC = re.compile(
     r"llvm\.(fabs|sqrt|arithmetic\.fence|fmuladd|copysign|minimum|maximum|minnum|maxnum|[su]min|[su]max|abs|fsh[lr]|[su](?:add|sub)\.sat"
@@ -104,7 +104,7 @@ class Region:
             self._close(loop, self.graph.phis)
 
     def _incoming(self, phi: ir.Instruction, label: str) -> Node:
-        return self.value(phi.parts.operands[phi.parts.labels.index(label)])
+        return self.value(phi.incoming(label))
 
     def _open(self, loop: Loop) -> list[Node]:
         phis = []
@@ -140,7 +140,7 @@ class Region:
         )
 
     def _usual_edges(self, blocks: Sequence[str], last: str, loops: dict[str, Loop]) -> dict[str, list[str]]:
-        """The blocks on the supported paths to `last`, and the edges between them. An inner loop counts as its header."""
+        """The blocks on the supported paths to `last`, with their edges. An inner loop counts as its header."""
         edges: dict[str, list[str]] = {}
         obstacles = []
         for label in reversed(blocks):
@@ -194,8 +194,8 @@ class Region:
             for instruction in self.function.blocks[label].instructions[:-1]:
                 self._instruction(instruction, when)
             if label != last:
-                for following, taken in self._branch(label, edges[label], when):
-                    arrivals.setdefault(following, {})[label] = label, taken
+                for target, taken in self._branch(label, edges[label], when):
+                    arrivals.setdefault(target, {})[label] = label, taken
 
     def _merge(self, phi: ir.Instruction, ways: dict[str, tuple[str, Node]], when: Node) -> Node:
         return decide(self.graph, [(taken, self._incoming(phi, label)) for label, (_, taken) in ways.items()], when)

@@ -60,10 +60,13 @@ class _Shaper:
         self.position = {name: index for index, name in enumerate(self.definitions)}
         self.users: dict[str, list[Instruction]] = collections.defaultdict(list)
         self.loads: dict[str, list[str]] = collections.defaultdict(list)
+        # What is stored in one place comes back in the next round, unless that place moves on.
+        moving = {each.name for each in function.instructions() if each.op == "phi" and len(each.parts.operands) > 1}
         for each in function.instructions():
+            moving.update([each.name] if each.op != "phi" and moving.intersection(each.uses) else [])
             for name in each.uses:
                 self.users[name].append(each)
-            if each.op == "load":
+            if each.op == "load" and not moving.intersection(each.uses):
                 self.loads[each.parts.operands[0].text].append(each.name)
 
     def shape(self, block: Block) -> None:

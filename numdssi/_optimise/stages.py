@@ -12,8 +12,8 @@ from .graph import Node
 from .shapes import Shapes
 
 _OPERATIONS_PER_CYCLE = 2.5
-_OPERATIONS_IN_SIGHT = 128
-_CASCADE_CYCLES = 11
+_OPERATIONS_IN_SIGHT = 80
+_MIX_CYCLES = 4
 _SMALL_GAPS = (0, 6, 1 << 30)  # work between two recurrences that is no more than this stays serial with them
 
 
@@ -78,6 +78,11 @@ class Planner:
         is_shadowed = self._cycles(stages) > 3 * in_vectors
         return 16 if is_shadowed else max(lanes * registers, 16 if registers > 1 or lanes > 8 else 8)
 
+    def lockstep_cycles(self) -> float:
+        """For one round of a vector whose lanes are independent, recurrences and all."""
+        throughput = self._level.lanes * sum(map(self._vector_cycles, self._nodes))
+        return max(throughput, self.scalar_cycles()) + _MIX_CYCLES
+
     def _gaps(self, size: int) -> set[Node]:
         before = set(postorder(self.recurrent, self._needs))
         after = set(self.recurrent)
@@ -103,10 +108,7 @@ class Planner:
         for node in self._nodes:
             stages[numbers[node]].nodes.append(node)
         for stage in stages[::2]:  # a value that is only delayed is made from the vector of the value itself
-            inside = set(stage.nodes)
-            stage.nodes = postorder(
-                stage.nodes, lambda node, inside=inside: filter(inside.__contains__, self._needs(node))
-            )  # type: ignore[misc]
+            stage.nodes = postorder(stage.nodes, self._needs, seen=self._members.difference(stage.nodes))
         return stages
 
     def crossings(self, stage: Stage) -> tuple[list[Node], list[Node]]:
@@ -115,10 +117,10 @@ class Planner:
         taken = [each for node in stage.nodes for each in self._needs(node) if each not in inside]
         given = [each for node in self._nodes if node not in inside for each in self._needs(node) if each in inside]
         given += [phi.back for phi in self._reductions if phi.back in inside and phi.back]
-        return tuple(  # type: ignore[return-value]
-            [each for each in dict.fromkeys(nodes) if each.type != "void" and self._shapes[each].stride is None]
-            for nodes in (taken, given)
-        )
+        return self._varying(taken), self._varying(given)
+
+    def _varying(self, nodes: Sequence[Node]) -> list[Node]:
+        return [each for each in dict.fromkeys(nodes) if each.type != "void" and self._shapes[each].stride is None]
 
     def _cycles(self, stages: Sequence[Stage]) -> float:
         total = 0.0
@@ -137,7 +139,7 @@ class Planner:
 
     def _vector_cycles(self, node: Node) -> float:
         if node in self.cascaded:
-            return _CASCADE_CYCLES if node in self.cascades else 0
+            return self.cascades[node].timing()[0] if node in self.cascades else 0
         operations, lanes = cost(node)[0], self._level.lanes
         stride = self._shapes[node.args[-1]].stride if node.op in ("load", "store") else 0
         if stride is None or abs(stride) > 8:

@@ -60,14 +60,13 @@ def _rounds(function: Function, loop: Loop, body: list[Instruction]) -> int | No
     ]
     tests = [definitions.get(each.text) for block in exits for each in block.instructions[-1].parts.operands]
     for phi in function.blocks[loop.header].phis:
-        incoming = dict(zip(phi.parts.labels, (operand.text for operand in phi.parts.operands), strict=True))
-        step = definitions.get(incoming[loop.latches[0]])
+        step = definitions.get(phi.incoming(loop.latches[0]).text)
         if not step or step.op != "add" or step.parts.operands[0].text != phi.name:
             continue
         for test in (each for each in tests if each and each.op == "icmp"):
             counter, limit = (operand.text for operand in test.parts.operands)
             with contextlib.suppress(ValueError):
-                rounds = (int(limit) - int(incoming[loop.entries[0]])) // int(step.parts.operands[1].text)
+                rounds = (int(limit) - int(phi.incoming(loop.entries[0]).text)) // int(step.parts.operands[1].text)
                 if counter in (phi.name, step.name) and 0 < rounds <= _MOST_ROUNDS:
                     return rounds + (counter == phi.name)
     return None

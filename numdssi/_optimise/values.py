@@ -1,19 +1,24 @@
 """Writes a graph's pure values as IR for some number of lanes. One lane is scalar code."""
 
 import contextlib
+import functools
 from collections import ChainMap
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from .. import _markers
 from .._target import Level
 from . import ir
 from .graph import Node
+from .pairs import Pair, counts_from_the_end
 from .regions import INTRINSIC
 from .shapes import Shapes
 from .writer import Writer
 
+EVERY_LANE = "splat (i1 true)"
+
 _SUFFIXES = {"float": "f32", "double": "f64", "ptr": "p0"}
+_AVX_PREDICATES = {"olt": 1, "ole": 2, "uge": 5, "ugt": 6, "ult": 9, "ule": 10, "oge": 13, "ogt": 14}
 _MODULAR = ("add", "sub", "mul", "and", "or", "xor", "select", "freeze", "within", "sext", "zext")
 _DIVISIONS = ("sdiv", "udiv", "srem", "urem")
 _MAY_BE_POISON = ("shl", "lshr", "ashr", "fptosi", "fptoui")
@@ -28,7 +33,12 @@ class Work:
     level: Level
     narrow: Collection[Node] = ()
     recurrent: Collection[Node] = ()
-    pairs: dict[Node, Node] = field(default_factory=dict)
+    pairs: Sequence[Pair] = ()
+
+    @functools.cached_property
+    def wrapped_indices(self) -> set[Node]:
+        bounds = (node for node in self.narrow if node.op == "within" and counts_from_the_end(node))
+        return {bound.args[0] for bound in bounds}
 
 
 class Values:
@@ -77,6 +87,25 @@ class Values:
         return self.writer.value(
             f"shufflevector {self.of(kind)} {a}, {self.of(kind)} {b}, <{len(lanes)} x i32> <{picks}>"
         )
+
+    def choose(self, kind: str, mask: str, yes: str, no: str = "zeroinitializer") -> str:
+        return self.writer.value(f"select {self.of('i1')} {mask}, {self.of(kind)} {yes}, {self.of(kind)} {no}")
+
+    def _masked_place(self, kind: str, place: str, mask: str, is_scattered: bool) -> tuple[str, str]:
+        pointer, suffix = (self.of("ptr"), self.suffix("ptr")) if is_scattered else ("ptr", "p0")
+        return f"{self.suffix(kind)}.{suffix}", f"{pointer} align {ir.SIZES[kind]} {place}, {self.of('i1')} {mask}"
+
+    def masked_load(
+        self, kind: str, place: str, mask: str, rest: str = "zeroinitializer", is_scattered: bool = False
+    ) -> str:
+        suffix, arguments = self._masked_place(kind, place, mask, is_scattered)
+        name, vector = "gather" if is_scattered else "load", self.of(kind)
+        return self.writer.value(f"call {vector} @llvm.masked.{name}.{suffix}({arguments}, {vector} {rest})")
+
+    def masked_store(self, kind: str, value: str, place: str, mask: str, is_scattered: bool = False) -> None:
+        suffix, arguments = self._masked_place(kind, place, mask, is_scattered)
+        name = "scatter" if is_scattered else "store"
+        self.writer.do(f"call void @llvm.masked.{name}.{suffix}({self.of(kind)} {value}, {arguments})")
 
     def any(self, mask: str) -> str:
         return (
@@ -173,11 +202,43 @@ class Values:
                 else f"{self.of('i64')} {self.wide(args[1])}"
             )
             return writer.value(f"getelementptr [{node.detail} x i8], {base}, {index}")
+        if (
+            node.op == "select"
+            and self.width == 1
+            and self.work.level.has_masks
+            and node in self.work.recurrent
+            and (value := self._blended(node))
+        ):
+            return value
         if node.op == "select" and self.shapes[args[0]].stride == 0:
             arms = ", ".join(f"{self.of(node.type)} {self.wide(each)}" for each in args[1:])
             return writer.value(f"select i1 {self.first(args[0])}, {arms}")
         operands = [*map(self.wide, args[: 1 if node.op in ("within", "held") else None])]
         return self._operation(node, operands, self.width)
+
+    def _blended(self, choice: Node) -> str | None:
+        """A select by AVX's compare and blend, which take half as long as going through a mask register."""
+        test, *arms = choice.args
+        is_plain = (
+            choice.type == "float"
+            and test.op == "fcmp"
+            and test.args[0].type == "float"
+            and test.detail in _AVX_PREDICATES
+        )
+        if not is_plain or test not in self.work.recurrent or set(arms) == set(test.args):  # that is a min or a max
+            return None
+        if not all(
+            each.op == "outer" or self.shapes[each].is_early or ("wide", each) in self.known for each in test.args
+        ):
+            return None
+        writer, vector = self.writer, "<4 x float>"
+        a, b, chosen, other = (
+            f"{vector} {writer.value(f'insertelement {vector} poison, float {self.wide(each)}, i64 0')}"
+            for each in (*test.args, *arms)
+        )
+        mask = writer.value(f"call {vector} @llvm.x86.sse.cmp.ss({a}, {b}, i8 {_AVX_PREDICATES[test.detail]})")
+        blend = writer.value(f"call {vector} @llvm.x86.sse41.blendvps({other}, {chosen}, {vector} {mask})")
+        return writer.value(f"extractelement {vector} {blend}, i64 0")
 
     def _low(self, node: Node) -> str:
         if self.shapes[node].stride is not None:
@@ -189,6 +250,9 @@ class Values:
         is_shift = node.op == "shl" and (node.args[1].constant or 32) < 32
         if not is_known and node.op in ("sext", "zext") and node.args[0].type == "i32":
             return self.wide(node.args[0])
+        if not is_known and self.fits(node) and node in self.work.wrapped_indices:  # as unsigned, the lesser is right
+            arms = ", ".join(f"{self.of('i32')} {self.low(each)}" for each in node.args[1:])
+            return self.writer.value(f"call {self.of('i32')} @llvm.umin.{self.suffix('i32')}({arms})")
         if not is_known and (node.op in _MODULAR or is_shift or is_exact):
             sources = node.args[:1] if node.op == "within" else node.args
             operands = [self.low(each) if each.type == "i64" else self.wide(each) for each in sources]

@@ -8,15 +8,17 @@ from .. import _markers
 from .._target import Level
 from . import order
 from .flow import Flow
-from .gathers import find_pairs
 from .graph import Graph, Node, Unsupported
 from .ir import SIZES, Function, Module, fresh
 from .lanes import Lanes
 from .memory import Memory
+from .mixing import BATCH, Mixer
 from .narrowing import narrow
+from .pairs import find_pairs
 from .places import ARRAY, STATE, Places, address_of
 from .regions import Region
 from .shapes import Shape, Shapes
+from .stages import Planner
 from .values import Work
 from .writer import Writer
 
@@ -110,30 +112,34 @@ class Ensemble:
         place = Places(self.step)[pointer]
         return place.root is self.row and place.terms == {(self.voice, SIZES[kind])}
 
-    def functions(self) -> list[Function]:
-        width = voice_lanes(self.level)
-        if not self.level.has_masks:
-            return [self._write(width, "")]
-        # Half as many lanes will do when the voices that sound are all in one half.
-        half = width // 2
-        versions, writer = (
-            [self._write(width, ".both"), self._write(half, ".half")],
-            _together(self.step, "", "alwaysinline"),
+    def functions(self, alone_cycles: float | None) -> list[Function]:
+        """`alone_cycles` is what a voice costs by itself, if its samples fill the lanes: a few are then faster so."""
+        planner, width = Planner(self.nodes, self.shapes, (), self.level), voice_lanes(self.level)
+        few = int(planner.lockstep_cycles() / max(alone_cycles or planner.scalar_cycles(), 1.0))
+        writer, shared = _together(self.step, "", "alwaysinline"), [" ".join(each) for each in self.step.parameters]
+
+        def play(version: Function, first: str, mask: str) -> Function:
+            arguments = [*shared[:4], f"i64 {first}", f"i64 {mask}", "i64 %start", "i64 %end", *shared[6:]]
+            result = writer.value(f"call i64 @{version.name}({', '.join(arguments)})")
+            writer.do(f"ret i64 {result}")
+            return version
+
+        with writer.aside("few") as one_by_one:
+            writer.do("ret i64 -1")
+        limit = few if few < self.level.lanes else width
+        writer.leave_if(
+            writer.value(f"icmp ule i64 {writer.value('call i64 @llvm.ctpop.i64(i64 %mask)')}, {limit}"), one_by_one
         )
-        shared = [" ".join(each) for each in self.step.parameters]
-
-        def play(version: Function, first: str, mask: str) -> None:
-            arguments = ", ".join([*shared[:4], f"i64 {first}", f"i64 {mask}", "i64 %start", "i64 %end", *shared[6:]])
-            writer.do(f"ret i64 {writer.value(f'call i64 @{version.name}({arguments})')}")
-
-        upper, lower = writer.value(f"lshr i64 %mask, {half}"), writer.value(f"and i64 %mask, {(1 << half) - 1}")
-        is_upper = writer.value(f"icmp eq i64 {lower}, 0")
-        with writer.aside("half") as one_half:
-            first = writer.value(f"add i64 %first, {writer.value(f'select i1 {is_upper}, i64 {half}, i64 0')}")
-            play(versions[1], first, writer.value(f"or i64 {upper}, {lower}"))
-        writer.leave_if(writer.value(f"icmp eq i64 {writer.least(upper, lower)}, 0"), one_half)
-        play(versions[0], "%first", "%mask")
-        return [writer.function, *versions]
+        versions = []
+        if self.level.has_masks:  # half as many lanes will do when the voices that sound are all in one half
+            half = width // 2
+            upper, lower = writer.value(f"lshr i64 %mask, {half}"), writer.value(f"and i64 %mask, {(1 << half) - 1}")
+            with writer.aside("half") as one_half:
+                skipped = writer.value(f"select i1 {writer.value(f'icmp eq i64 {lower}, 0')}, i64 {half}, i64 0")
+                first, mask = writer.value(f"add i64 %first, {skipped}"), writer.value(f"or i64 {upper}, {lower}")
+                versions.append(play(self._write(half, ".half"), first, mask))
+            writer.leave_if(writer.value(f"icmp eq i64 {writer.least(upper, lower)}, 0"), one_half)
+        return [writer.function, *versions, play(self._write(width, ".all"), "%first", "%mask")]
 
     def _write(self, width: int, suffix: str) -> Function:
         writer = _together(self.step, suffix, "noinline")
@@ -144,8 +150,7 @@ class Ensemble:
         sounding = writer.value(f"bitcast i{width} {writer.value(f'trunc i64 %mask to i{width}')} to {early.of('i1')}")
         leader = writer.value(f"add i64 %first, {writer.value('call i64 @llvm.cttz.i64(i64 %mask, i1 false)')}")
         own = writer.value(f"add {early.of('i64')} {early.spread('i64', '%first')}, {early.ramp('i64', 1)}")
-        voices = f"select {early.of('i1')} {sounding}, {early.of('i64')} {own}, {early.of('i64')} {early.spread('i64', leader)}"
-        early.keep(self.voice, writer.value(voices))
+        early.keep(self.voice, early.choose("i64", sounding, own, early.spread("i64", leader)))
 
         def field(kind: str, pointer: Node, voice: str) -> str:
             row = writer.value(f"getelementptr i8, ptr {self.row.detail}, i64 {self.places[pointer].offset}")
@@ -153,17 +158,19 @@ class Ensemble:
 
         for node in self.early:
             if node.op == "load" and self._is_row(node.type, node.args[0]):
-                kind, size = node.type, SIZES[node.type]
-                copies = early.spread(kind, writer.get(kind, field(kind, node.args[0], leader)))
-                arguments = f"ptr align {size} {field(kind, node.args[0], '%first')}, {early.of('i1')} {sounding}, {early.of(kind)} {copies}"
+                copies = early.spread(node.type, writer.get(node.type, field(node.type, node.args[0], leader)))
                 early.keep(
-                    node, writer.value(f"call {early.of(kind)} @llvm.masked.load.{early.suffix(kind)}.p0({arguments})")
+                    node, early.masked_load(node.type, field(node.type, node.args[0], "%first"), sounding, copies)
                 )
             early.step(node)
         phis = self.graph.phis
         state = {phi: writer.variable(early.form(phi)[1], early.in_form(phi.start or phi, phi)) for phi in phis}
         frame, end = writer.variable("i64", "%start"), fresh("end")
+        mixer = Mixer(early, [effect for effect in self.graph.effects if effect.op == "mix"])
 
+        batch = writer.enter("batch")
+        begin = writer.get("i64", frame)
+        stop = writer.least(writer.value(f"add i64 {begin}, {BATCH}"), "%end")
         top = writer.enter("frame")
         lanes = Lanes(work, width, end, early)
         lanes.keep(self.frame, now := writer.get("i64", frame))
@@ -173,38 +180,31 @@ class Ensemble:
         for effect in self.graph.effects:
             if effect.op == "store":
                 lanes.write(effect.type, effect.args[1], lanes.wide(effect.args[0]), effect.when)
-            elif effect.op == "mix":
-                self._mix(lanes, effect, sounding)
+        mixer.record(lanes, sounding, writer.value(f"sub i64 {now}, {begin}"))
         for phi in phis:
             writer.put(lanes.form(phi)[1], lanes.in_form(phi.back or phi, phi), state[phi])
         writer.put("i64", following := writer.value(f"add nsw i64 {now}, 1"), frame)
-        writer.leave_if(writer.value(f"icmp slt i64 {following}, %end"), top)
+        writer.leave_if(writer.value(f"icmp slt i64 {following}, {stop}"), top)
         writer.go(end)
 
         writer.start(end)
+        reached = writer.get("i64", frame)
+        mixer.flush(early, begin, writer.value(f"sub i64 {reached}, {begin}"))
+        is_whole, has_more = (
+            writer.value(f"icmp eq i64 {reached}, {stop}"),
+            writer.value(f"icmp slt i64 {reached}, %end"),
+        )
+        writer.leave_if(writer.value(f"and i1 {is_whole}, {has_more}"), batch)
         for phi in phis:
             assert phi.slot is not None
             early.keep(phi, writer.get(early.form(phi)[1], state[phi]))
             kind, value = phi.type, early.wide(phi)
             if self._is_row(kind, phi.slot):
-                arguments = f"{early.of(kind)} {value}, ptr align {SIZES[kind]} {field(kind, phi.slot, '%first')}, {early.of('i1')} {sounding}"
-                writer.do(f"call void @llvm.masked.store.{early.suffix(kind)}.p0({arguments})")
+                early.masked_store(kind, value, field(kind, phi.slot, "%first"), sounding)
             else:
                 early.write(kind, phi.slot, value, None)
         writer.do(f"ret i64 {writer.get('i64', frame)}")
         return writer.function
-
-    def _mix(self, lanes: Lanes, mix: Node, sounding: str) -> None:
-        writer, (output, frame, sample), vector, flags = lanes.writer, mix.args, lanes.of("float"), lanes.of("i1")
-        mask = writer.value(f"and {flags} {sounding}, {lanes.wide(mix.when)}") if mix.when else sounding
-        heard = writer.value(f"select {flags} {mask}, {vector} {lanes.wide(sample)}, {vector} zeroinitializer")
-        place = writer.value(f"getelementptr float, ptr {lanes.first(output)}, i64 {lanes.first(frame)}")
-        arguments = f"float {writer.get('float', place)}, {vector} {heard}"
-        writer.put(
-            "float",
-            writer.value(f"call reassoc float @llvm.vector.reduce.fadd.{lanes.suffix('float')}({arguments})"),
-            place,
-        )
 
 
 def _same(graph: Graph, a: Node, b: Node) -> Node:
