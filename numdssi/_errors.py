@@ -3,9 +3,11 @@
 import linecache
 import os
 import sys
+import unicodedata
 from typing import NamedTuple
 
 _PACKAGE = os.path.dirname(os.path.abspath(__file__)) + os.sep
+_LONGEST_LINE = 240
 
 
 class Where(NamedTuple):
@@ -28,10 +30,16 @@ class Error(Exception):
     def __str__(self) -> str:
         lines = [f"{self.where}: error: {self.cause}" if self.where else f"error: {self.cause}"]
         if self.where and (source := linecache.getline(*self.where).strip()):
-            lines.append(f"    {source}")
+            lines.append(f"    {source[:_LONGEST_LINE]}{'...' * (len(source) > _LONGEST_LINE)}")
         if self.remedy:
             lines.append(self.remedy)
-        return "\n".join(lines)
+        return "".join(map(_harmless, "\n".join(lines)))
+
+
+def _harmless(character: str) -> str:
+    """A terminal would obey control characters, and stderr cannot encode a lone surrogate."""
+    is_dangerous = unicodedata.category(character) in ("Cc", "Cs") and character not in "\n\t"
+    return ascii(character)[1:-1] if is_dangerous else character
 
 
 class BuildError(Error):

@@ -42,7 +42,9 @@ def load_source(path: str | os.PathLike[str]) -> Source:
         classes.observers.append(defined.append)
         try:
             exec(_compile(data, path), vars(module))
-        except Error:
+        except Error as error:
+            if error.where is None:
+                error.where = explain_exception(error, path).where
             raise
         except (Exception, SystemExit) as error:
             raise explain_exception(error, path) from None
@@ -80,7 +82,8 @@ def _importing_beside(path: Path, module: types.ModuleType) -> Iterator[dict[str
         neighbours.update({name: sys.modules[name] for name in set(sys.modules) - before if _lies_in(folder, name)})
         for name in neighbours:
             del sys.modules[name]
-        sys.path.remove(folder)
+        with contextlib.suppress(ValueError):  # the file may have removed it
+            sys.path.remove(folder)
 
 
 def _lies_in(folder: str, name: str) -> bool:
@@ -106,6 +109,8 @@ def explain_exception(error: BaseException, path: Path) -> BuildError:
     remedy = "This happened while the file ran as ordinary Python; correct that line."
     if isinstance(error, ModuleNotFoundError):
         remedy = f"Install {error.name} for {sys.executable}, or put it beside the plugin's file."
+    elif isinstance(error, ImportError) and "relative import" in str(error):
+        remedy = "A plugin's file runs as a script does. Import its neighbours by their own names: import filters"
     return BuildError(f"{type(error).__name__}: {error}", frames[-1] if frames else Where(str(path), 1), remedy)
 
 

@@ -75,14 +75,14 @@ def plugin(
     """Mark a class as a plugin.
 
     Hosts find a plugin in saved projects by its `label` (the class's name in lower case), its `unique_id` (a hash of
-    the label) or its `uri`, so keep them once it is in use.
+    the label) or its `uri` (made from `maker` and the label), so keep them once it is in use.
     """
     where = caller()
 
     def mark(cls: _Class) -> _Class:
         _require_class(cls, "plugin")
         members = members_of(cls)
-        ports = _ports(members, where)
+        ports = _ports(cls, members, where)
         identity = _label(cls.__name__.lower() if label is None else label, where)
         spec = _spec.PluginSpec(
             cls=cls,
@@ -150,12 +150,15 @@ def _title(attribute: str) -> str:
     return words[0].upper() + words[1:]
 
 
-def _ports(members: Mapping[str, Any], where: Where) -> tuple[_spec.Port, ...]:
+def _ports(cls: type, members: Mapping[str, Any], where: Where) -> tuple[_spec.Port, ...]:
     ports: list[_spec.Port] = []
     for attribute, member in members.items():
         if isinstance(member, type) and issubclass(member, Declaration):
             remedy = f"Write {attribute} = numdssi.{member.__name__}(...)."
-            raise BuildError(f"the port {attribute} lacks its parentheses", where, remedy)
+            raise BuildError(f"the port {attribute} lacks its parentheses", line_of(cls, attribute), remedy)
+        if isinstance(member, list | tuple) and (held := next((m for m in member if isinstance(m, Declaration)), None)):
+            remedy = "Give each port an attribute of its own: left = numdssi.AudioOut()"
+            raise BuildError(f"{attribute} is a list of ports", held._port.where, remedy)
         if isinstance(member, Declaration):
             port = member._port
             # Hosts look for exactly this name.
@@ -188,11 +191,12 @@ def _check_method(cls: type, name: str) -> bool:
         raise BuildError(
             f"{name} must be a method, as the toolkit calls it", line_of(cls, name), f"Rename it. {remedy}"
         )
-    signature = inspect.signature(method)
+    signature, where = inspect.signature(method), Where(method.__code__.co_filename, method.__code__.co_firstlineno)
+    if inspect.isgeneratorfunction(method) or inspect.iscoroutinefunction(method):
+        raise BuildError(f"{name} would never run, as calling it only starts it", where, "Remove yield and async.")
     try:
         signature.bind(*parameters[: 1 if name == "__init__" and len(signature.parameters) == 1 else None])
     except TypeError:
-        where = Where(method.__code__.co_filename, method.__code__.co_firstlineno)
         raise BuildError(f"{name}{signature} has the wrong signature", where, remedy) from None
     return True
 

@@ -8,7 +8,7 @@ def lane_count() -> int:
     return 1
 
 
-def clear(outputs: tuple[Any, ...]) -> int:
+def clear(synth: Any, outputs: tuple[Any, ...]) -> int:
     """Silence the outputs, and return their length."""
     for output in outputs:
         if len(output) != len(outputs[0]):
@@ -33,7 +33,7 @@ def step(voice: Any, synth: Any, frame: int, outputs: tuple[Any, ...]) -> bool:
     """Play one sample of one voice, unless it has ended."""
     if not opaque(voice.active()):
         return False
-    voice._midi.frame = frame
+    voice._voices_midi.frame = frame
     mix(outputs, frame, voice.tick(synth))
     return True
 

@@ -1,7 +1,7 @@
 """Port declarations. They are class attributes, numbered in the order declared."""
 
-import math
 import numbers
+import reprlib
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from .checks import text, whole
 from .programs import cc as _cc
 from .programs import nrpn as _nrpn
 
+_LARGEST = float(np.finfo(np.float32).max)
 _LARGEST_EXACT_INTEGER = 2**24  # hosts carry every control as a float32
 
 
@@ -48,11 +49,11 @@ class Declaration:
 
 def _range(low: float, high: float, default: float | None, log: bool = False) -> dict[str, Any]:
     for what, value in (("low", low), ("high", high), ("default", 0 if default is None else default)):
-        if not isinstance(value, numbers.Real) or math.isnan(value) or abs(float(value)) > float(np.finfo("f4").max):
-            raise BuildError(f"{what} is {value!r}", caller(), "Give a finite number that fits a float32.")
-    if low >= high:
+        if not isinstance(value, numbers.Real) or not -_LARGEST <= value <= _LARGEST:
+            raise BuildError(f"{what} is {reprlib.repr(value)}", caller(), "Give a finite number that fits a float32.")
+    if np.float32(low) >= np.float32(high):
         raise BuildError(f"the range {low:g} to {high:g} is empty", caller(), "Give the lower bound first.")
-    if log and low <= 0:
+    if log and np.float32(low) <= 0:
         raise BuildError(f"a log scale cannot start at {low:g}", caller(), "Start above zero, or drop log=True.")
     if default is None:
         default = min(max(0.0, low), high)

@@ -3,7 +3,7 @@
 import difflib
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -58,8 +58,8 @@ def _port_value(port: Port, value: Any, program: str, where: Where) -> float:
 class Controller:
     """The MIDI controllers that move a port. `cc(7) | nrpn(300)` gives both."""
 
-    cc: int | None = field(default=None)
-    nrpn: int | None = field(default=None)
+    cc: int | None = None
+    nrpn: int | None = None
 
     def __or__(self, other: "Controller") -> "Controller":
         return Controller(self.cc if other.cc is None else other.cc, self.nrpn if other.nrpn is None else other.nrpn)

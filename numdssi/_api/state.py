@@ -3,6 +3,7 @@
 import ast
 import dataclasses
 import inspect
+import linecache
 import sys
 import typing
 from collections.abc import Iterator, Mapping
@@ -68,7 +69,8 @@ def members_of(cls: type) -> dict[str, Any]:
 def read_state(cls: type, scope: Mapping[str, Any]) -> _spec.Struct:
     """The declared state of a class. `scope` holds the names visible where it was defined."""
     members = members_of(cls)
-    declared = {name: (base, note) for base in reversed(cls.__mro__) for name, note in _annotations(base).items()}
+    bases = reversed(cls.__mro__)
+    declared = {name: (base, note) for base in bases for name, note in inspect.get_annotations(base).items()}
     fields: dict[str, _spec.State] = {}
     for name in {**declared, **members}:
         value = members.get(name)
@@ -76,6 +78,8 @@ def read_state(cls: type, scope: Mapping[str, Any]) -> _spec.Struct:
             fields[name] = value._state
         elif not isinstance(value, type) and (struct := struct_of(value)):
             fields[name] = struct
+        elif isinstance(value, list | tuple) and any(struct_of(each) and not isinstance(each, type) for each in value):
+            raise BuildError(f"{name} is a list of structs", line_of(cls, name), "Use numdssi.Bank(Struct, count).")
         elif name in declared and name != "programs" and not isinstance(value, Declaration | FileKey):
             base, annotation = declared[name]
             state = _declared_state(base, name, annotation, scope)
@@ -89,33 +93,39 @@ def read_state(cls: type, scope: Mapping[str, Any]) -> _spec.Struct:
     return _spec.Struct(cls, fields)
 
 
-def _annotations(cls: type) -> dict[str, Any]:
-    return inspect.get_annotations(cls)
-
-
 def _declared_state(cls: type, name: str, annotation: Any, scope: Mapping[str, Any]) -> _spec.State | None:
     if (known := struct_of(cls)) and name in known.fields:
         return known.fields[name]  # read when that base was decorated, in its own scope
-    if isinstance(annotation, str):
+    for _ in range(2):  # a quoted annotation is quoted again by `from __future__ import annotations`
+        if not isinstance(annotation, str):
+            break
         module = sys.modules.get(cls.__module__)
         try:
             annotation = eval(annotation, {**scope, **(vars(module) if module else {})}, dict(scope))
         except Exception as error:
             raise BuildError(f"cannot read the type of {name}: {error}", line_of(cls, name), _TYPES_REMEDY) from None
+    if isinstance(annotation, Bank | Declaration | FileKey):
+        remedy = f"Write {name} = numdssi.{type(annotation).__name__}(...)."
+        raise BuildError(f"{name} is declared with a colon, where it needs an equals sign", line_of(cls, name), remedy)
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if {typing.ClassVar, typing.Final} & {origin, annotation if isinstance(annotation, typing.Hashable) else None}:
         return None
-    if origin is Annotated and isinstance(arguments[1], _spec.Array):
-        return arguments[1]
+    if origin is Annotated:
+        is_array = isinstance(arguments[1], _spec.Array)
+        return arguments[1] if is_array else _declared_state(cls, name, arguments[0], scope)
     if getattr(origin, "__name__", "") in ("ndarray", "NDArray"):
         element = arguments[-1] if origin is not np.ndarray else next(iter(typing.get_args(arguments[-1])), None)
+        lengths = typing.get_args(arguments[0]) if origin is np.ndarray else ()
         if (dtype := _dtype(element)) is not None:
-            return _spec.Array(dtype)
+            return _spec.Array(dtype, 1 if ... in lengths else max(len(lengths), 1))
     elif struct := struct_of(annotation):
         return struct
     elif (dtype := _dtype(annotation)) is not None:
         return _spec.Scalar(dtype)
     shown = getattr(annotation, "__name__", annotation)
+    if shown in ("ndarray", "NDArray"):
+        remedy = f"Write {name}: NDArray[np.float32], or with any other NumPy number type."
+        raise BuildError(f"the array {name} needs the type of its elements", line_of(cls, name), remedy)
     raise BuildError(f"{name} cannot be state of type {shown}", line_of(cls, name), _TYPES_REMEDY)
 
 
@@ -153,9 +163,8 @@ def line_of(cls: type, name: str) -> Where:
     fallback = caller()
     file = getattr(sys.modules.get(cls.__module__), "__file__", None) or fallback.file
     try:
-        with open(file, "rb") as source:
-            tree = ast.parse(source.read())
-    except (OSError, SyntaxError):
+        tree = ast.parse("".join(linecache.getlines(file)))
+    except (ValueError, SyntaxError):
         return fallback
     lines = [
         statement.lineno

@@ -22,7 +22,6 @@ _VOICE_METHODS = {
 }
 _MODULATION, _SUSTAIN, _ALL_SOUND_OFF, _RESET_CONTROLLERS, _ALL_NOTES_OFF = 1, 64, 120, 121, 123
 _RELEASED, _PEDALLED, _HELD = range(3)  # the order in which voices are stolen
-_FEW = 2  # so few voices are faster one by one, where their samples can fill the lanes instead
 _DETOUR = 8  # frames played one voice at a time, to get past something that lanes cannot do
 
 
@@ -34,7 +33,7 @@ class Midi:
     velocity: int
     channel: int
     frame: int
-    """The position in the block of the sample that `tick` is making, for reading smooth controls and inputs."""
+    """The position in the block of `tick`'s sample, or of the note's event, for reading smooth controls and inputs."""
     bend: f32
     """From -1 to 1."""
     modulation: f32
@@ -56,7 +55,7 @@ class _Channel:
 
 
 @struct
-class _Pool:
+class Pool:
     """`Voices` adds `_members`, the bank."""
 
     _channels = Bank(_Channel, 16)
@@ -67,7 +66,7 @@ class _Pool:
 
     def __init__(self) -> None:
         for voice in self._members:
-            voice._midi._noise = random.getrandbits(32)
+            voice._voices_midi._noise = random.getrandbits(32)
 
     def __len__(self) -> int:
         return len(self._members)
@@ -79,7 +78,7 @@ class _Pool:
         return iter(self._members)
 
     def render(self, synth: Any, events: Any, *outputs: Any) -> None:
-        for start, end, due in segments(lanes.clear(outputs), events):
+        for start, end, due in segments(lanes.clear(synth, outputs), events):
             for event in due:
                 self._handle(synth, event)
             for first in range(0, len(self._members), lanes.lane_count()):
@@ -88,15 +87,14 @@ class _Pool:
     def _play(self, synth: Any, outputs: tuple[Any, ...], first: int, start: int, end: int) -> None:
         last = min(first + lanes.lane_count(), len(self._members))
         while start < end:
-            mask = count = 0
-            for index in range(first, last):
+            mask = 0
+            for index in range(first, last):  # with no branches, so that it runs in vectors
                 voice = self._members[index]
-                if not voice.active():
-                    voice._midi._muted = False
-                elif not voice._midi._muted:
-                    mask |= 1 << (index - first)
-                    count += 1
-            stop = lanes.play_together(self._members, synth, outputs, first, mask, start, end) if count > _FEW else -1
+                is_active = lanes.opaque(voice.active())
+                voice._voices_midi._muted &= is_active
+                mask |= int(is_active != voice._voices_midi._muted) << (index - first)
+            has_several = mask & (mask - 1)
+            stop = lanes.play_together(self._members, synth, outputs, first, mask, start, end) if has_several else -1
             if stop <= start:
                 stop = end if stop < 0 else min(start + _DETOUR, end)
                 index = first
@@ -125,10 +123,10 @@ class _Pool:
             channel.pressure = value / 127
         self._clock += 1
         for voice in self._members:
-            midi = voice._midi
+            midi = voice._voices_midi
             if midi.channel != event.channel or midi._since == 0:
                 continue
-            midi.bend, midi.modulation = channel.bend, channel.modulation
+            midi.bend, midi.modulation, midi.frame = channel.bend, channel.modulation, event.frame
             same_note = midi.note == event.note
             if kind == CHANNEL_PRESSURE or resets:
                 midi.pressure = channel.pressure
@@ -143,10 +141,10 @@ class _Pool:
                 voice.note_off(synth)
             if controller == _ALL_SOUND_OFF:
                 midi._muted = True
-                voice._reset()
+                voice._voices_reset()
         if kind == NOTE_ON:
             voice = self._members[self._choose()]
-            midi = voice._midi
+            midi = voice._voices_midi
             midi.note, midi.velocity, midi.channel, midi.frame = event.note, event.velocity, event.channel, event.frame
             midi.bend, midi.modulation, midi.pressure = channel.bend, channel.modulation, channel.pressure
             midi._key, midi._since, midi._muted = _HELD, self._clock, False
@@ -157,9 +155,9 @@ class _Pool:
         best, lowest = 0, 1 << 62
         for index in range(len(self._members)):
             voice = self._members[index]
-            if voice._midi._muted or not voice.active():
+            if voice._voices_midi._muted or not voice.active():
                 return index
-            rank = (voice._midi._key << 60) + voice._midi._since
+            rank = (voice._voices_midi._key << 60) + voice._voices_midi._since
             if rank < lowest:
                 best, lowest = index, rank
         return best
@@ -169,10 +167,10 @@ class _Pool:
             channel.bend = channel.modulation = channel.pressure = 0.0
             channel.pedal = False
         for voice in self._members:
-            voice._midi._noise = random.getrandbits(32)
-            if voice._midi._since:
-                voice._midi._key, voice._midi._since, voice._midi._muted = _RELEASED, 0, True
-                voice._reset()
+            voice._voices_midi._noise = random.getrandbits(32)
+            if voice._voices_midi._since:
+                voice._voices_midi._key, voice._voices_midi._since, voice._voices_midi._muted = _RELEASED, 0, True
+                voice._voices_reset()
 
 
 class Voices(Bank):
@@ -185,7 +183,7 @@ class Voices(Bank):
     def __init__(self, voice: Any, count: int) -> None:
         super().__init__(voice, count)
         assert isinstance(self._state, _spec.Row)
-        pool = struct_of(_Pool)
+        pool = struct_of(Pool)
         assert pool is not None
         members = _spec.Row(_with_midi(self._state.member), self._state.count)
         self._state = _subclass(pool, "Voices", {}, _members=members)
@@ -207,16 +205,17 @@ def _with_midi(voice: _spec.Struct) -> _spec.Struct:
     members = members_of(voice.cls)
     for name, parameters in _VOICE_METHODS.items():
         _check_method(voice.cls, name, members.get(name), parameters)
-    added: dict[str, Any] = {"_reset": members["reset"] if _accepts(members.get("reset"), 1) else _no_reset}
+    # The names that are added must not be ones that an author would give to something else.
+    added: dict[str, Any] = {"_voices_reset": members["reset"] if _accepts(members.get("reset"), 1) else _no_reset}
     if "midi" not in members and "midi" not in voice.fields:
         added["midi"] = property(_midi_of)
     midi = struct_of(Midi)
     assert midi is not None
-    return _subclass(voice, voice.cls.__name__, added, _midi=midi)
+    return _subclass(voice, voice.cls.__name__, added, _voices_midi=midi)
 
 
 def _midi_of(voice: Any) -> Any:
-    return voice._midi
+    return voice._voices_midi
 
 
 def _no_reset(voice: Any) -> None:

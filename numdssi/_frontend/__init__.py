@@ -42,6 +42,7 @@ def lower_plugins(plugins: Sequence[PluginSpec]) -> Lowered:
 
     def unit(kernels: Sequence[str]) -> Unit:
         libraries, entries = [], {}
+        session.counts_references = kernels is _SETUP_KERNELS
         for number, spec in enumerate(plugins):
             for kernel in kernels:
                 symbol = f"numdssi.{number}.{kernel}"

@@ -1,6 +1,6 @@
 """Reading and assigning the attributes of plugins and structs: ports, state, methods and class constants."""
 
-import difflib
+import functools
 import inspect
 from collections.abc import Sequence
 from typing import Any
@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.np import arrayobj, numpy_support
+from numba.np import numpy_support
 
 from .. import _layout, _markers, _spec
 from .._api.plain import init_hook
 from .._api.state import members_of
 from .._spec import PortKind
-from . import llvm, scalars
+from . import arrays, diagnosis, formulas, llvm, scalars
 from .faults import context_of
-from .kinds import Bound, Call, Mistake, RowType, StructType, is_real, shown, weak_float
+from .kinds import Bound, Call, Mistake, RowType, StructType, is_real, is_real_tuple, shown, weak_float
 
 _SAMPLES = types.Array(types.float32, 1, "C")
 _PORT_TYPES = {
@@ -73,23 +73,6 @@ def _tag(owner: StructType, name: str) -> str:
     return f"{owner.struct.cls.__name__}.{name}".encode().hex()
 
 
-def _array(
-    context: Any, builder: ir.IRBuilder, kind: Any, data: ir.Value, shape: Sequence[ir.Value], owner: ir.Value | None
-) -> ir.Value:
-    size = llvm.I64(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
-    strides = [size]
-    for length in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], length))
-    array = context.make_array(kind)(context, builder)
-    arrayobj.populate_array(array, builder.bitcast(data, array.data.type), list(shape), strides, size, owner)
-    return array._getvalue()
-
-
-def view_of(context: Any, builder: ir.IRBuilder, kind: Any, data: ir.Value, length: ir.Value) -> ir.Value:
-    """A one-dimensional array over memory that something else owns."""
-    return _array(context, builder, kind, data, [length], None)
-
-
 def _read_port(owner: StructType, port: _spec.Port) -> Call:
     kind, offset = _PORT_TYPES[port.kind], _layout.port_offset(port.index)
 
@@ -99,7 +82,7 @@ def _read_port(owner: StructType, port: _spec.Port) -> Call:
         if isinstance(kind, types.Array):
             data = _tagged(builder.load(llvm.at(builder, state, offset, llvm.BYTE_POINTER)), "port")
             frames = _length(builder, llvm.at(builder, state, _layout.FRAMES, llvm.I64), "port")
-            return view_of(lower.context, builder, kind, data, frames)
+            return arrays.view_of(lower.context, builder, kind, data, frames)
         value = _tagged(builder.load(llvm.at(builder, state, offset, llvm.F32)), "port")
         return lower.context.cast(builder, value, types.float32, kind)
 
@@ -122,7 +105,7 @@ def _read_field(owner: StructType, name: str) -> Call:
             places = [llvm.at(builder, pointer, _layout.ARRAY_SHAPE + 8 * axis, llvm.I64) for axis in range(kind.ndim)]
             data = llvm.call(builder, _markers.HELD, llvm.BYTE_POINTER, [data, holder], pure=True)
             shape = [_length(builder, place, tag) for place in places]
-            return lower.share(kind, _array(context, builder, kind, data, shape, holder))
+            return lower.share(kind, arrays.contiguous(context, builder, kind, data, shape, holder))
         stored = _tagged(builder.load(llvm.at(builder, pointer, 0, context.get_data_type(kind))), tag)
         return context.data_model_manager[kind].from_data(builder, stored)
 
@@ -146,13 +129,15 @@ def read(typer: Any, owner: StructType, name: str) -> Call:
         return _read_field(owner, name)
     if name == "sample_rate":
         return Call(types.int64, (owner,), _read_sample_rate)
+    if name == "__class__":
+        return typer.constant(owner.struct.cls, owner)
     member = _member(owner, name)
-    if member is None:
+    if name not in members_of(owner.struct.cls):
         raise _undeclared(owner, name, None)
     if isinstance(member, property):
         return typer.call_function(member.fget, (owner,), {})
-    if isinstance(member, classmethod):
-        return typer.constant(getattr(owner.struct.cls, name), owner)
+    if isinstance(member, functools.cached_property):
+        raise Mistake(f"compiled code cannot cache the property {name}", "Use @property, or a field set in __init__.")
     member = getattr(member, "py_func", member)
     if inspect.isfunction(member):
         if owner.plugin and name in _spec.CONTROL_METHODS:
@@ -172,12 +157,14 @@ def write(typer: Any, owner: StructType, name: str, value: Any) -> Call:
         member = _member(owner, name)
         if isinstance(member, property) and member.fset:
             return typer.call_function(member.fset, (owner, value), {})
+        if isinstance(member, property):
+            raise Mistake(f"the property {name} cannot be assigned", f"Give it a setter, with @{name}.setter.")
         raise _undeclared(owner, name, value)
     kind = type_of_field(owner, name)
     if isinstance(kind, StructType | RowType):
         raise Mistake(f"{name} is a fixed part of {owner}, and cannot be replaced", "Assign to its fields instead.")
     if isinstance(kind, types.Array):
-        return _write_array(owner, name, kind, value)
+        return _write_array(typer, owner, name, kind, value)
     if not is_real(value) and not (isinstance(value, types.Complex) and isinstance(kind, types.Complex)):
         raise _wrong_type(name, kind, value)
 
@@ -211,13 +198,17 @@ def _write_port(owner: StructType, port: _spec.Port, value: Any) -> Call:
     return Call(types.none, (owner, types.float32), emit)
 
 
-def _write_array(owner: StructType, name: str, kind: Any, value: Any) -> Call:
+def _write_array(typer: Any, owner: StructType, name: str, kind: Any, value: Any) -> Call:
+    if isinstance(value, types.List | types.BaseTuple) and not is_real_tuple(value):
+        return _write_converted(typer, owner, name, kind, value)
+    value = formulas.as_array(value)
     loses_part = isinstance(getattr(value, "dtype", None), types.Complex) and not isinstance(kind.dtype, types.Complex)
     if not isinstance(value, types.Array) or value.ndim != kind.ndim or loses_part:
         raise _wrong_type(name, kind, value)
 
     def emit(lower: Any, values: Sequence[ir.Value]) -> None:
         context, builder = lower.context, lower.builder
+        llvm.call(builder, _markers.REBIND, llvm.VOID, [llvm.BYTE_POINTER(None)])  # so that the audit sees this first
         source = context.make_array(value)(context, builder, values[1])
         kept = cgutils.alloca_once(builder, context.get_value_type(kind))
         # As in Python the field shares the array, unless that has another type or belongs to no one.
@@ -228,7 +219,7 @@ def _write_array(owner: StructType, name: str, kind: Any, value: Any) -> Call:
                     lower.incref(kind, values[1])
                     builder.store(values[1], kept)
             with copy:
-                builder.store(lower.copy_array(value, values[1], kind), kept)
+                builder.store(formulas.allocate(lower, formulas.Operand(value, values[1]), kind), kept)
         array = context.make_array(kind)(context, builder, builder.load(kept))
         slot = field_pointer(builder, owner, values[0], name)
         old = builder.load(llvm.at(builder, slot, _layout.ARRAY_OWNER, llvm.BYTE_POINTER))
@@ -242,8 +233,22 @@ def _write_array(owner: StructType, name: str, kind: Any, value: Any) -> Call:
     return Call(types.none, (owner, value), emit)
 
 
+def _write_converted(typer: Any, owner: StructType, name: str, kind: Any, items: Any) -> Call:
+    convert = typer.call(np.array, (items,))
+    assign = _write_array(typer, owner, name, kind, convert.return_type)
+
+    def emit(lower: Any, values: Sequence[ir.Value]) -> None:
+        array = lower.apply(convert, (items,), values[1:])
+        assign.emit(lower, [values[0], array])
+        lower.decref(convert.return_type, array)
+
+    return Call(types.none, (owner, items), emit)
+
+
 def _annotation(kind: Any) -> str | None:
-    kind = types.unliteral(kind)
+    kind = formulas.as_array(types.unliteral(kind))
+    if isinstance(kind, types.List) and is_real(kind.dtype):
+        kind = types.Array(kind.dtype, 1, "C")
     if isinstance(kind, types.Array):
         element = f"np.{numpy_support.as_dtype(kind.dtype)}"
         return f"NDArray[{element}]" if kind.ndim == 1 else f"numdssi.Array[{element}, {kind.ndim}]"
@@ -265,9 +270,14 @@ def _wrong_type(name: str, kind: Any, value: Any) -> Mistake:
 
 
 def _undeclared(owner: StructType, name: str, value: Any) -> Mistake:
-    line = f"{name}: {(value and _annotation(value)) or 'numdssi.f32'}"
-    remedy = f"Add this line to class {owner}:\n    {line}"
-    public = [each for each in (*owner.struct.fields, *members_of(owner.struct.cls)) if each[0] != "_" and each != name]
-    if nearest := difflib.get_close_matches(name, public, n=1, cutoff=0.75):
-        remedy = f"Did you mean {nearest[0]}? If not, add this line to class {owner}:\n    {line}"
-    return Mistake(f"{name} is not a declared field of {owner}, so compiled code cannot use it", remedy)
+    members = members_of(owner.struct.cls)
+    line = f"{name}: {(value is not None and _annotation(value)) or 'numdssi.f32'}"
+    if name in members:
+        start = f" = {members[name]!r}" if isinstance(members[name], int | float) else ""
+        cause = f"{name} is a constant of {owner}, as it has no type, and cannot be assigned"
+        return Mistake(cause, f"To make it state, declare it as:\n    {line}{start}")
+    remedy = f"add this line to class {owner}:\n    {line}"
+    if hint := diagnosis.suggestion(name, [*owner.struct.fields, *members, "sample_rate"]):
+        remedy = f"{hint} If not, {remedy}"
+    what = "field" if value is not None else "field or a method"
+    return Mistake(f"{name} is not a declared {what} of {owner}", remedy[0].upper() + remedy[1:])

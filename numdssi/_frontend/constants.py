@@ -1,13 +1,15 @@
 """Python values that compiled code names: numbers, tuples, baked arrays, functions and classes."""
 
+import enum
 import hashlib
 import inspect
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, dispatcher, types
 from numba.np import arrayobj
 
 from .._errors import BuildError
@@ -16,10 +18,15 @@ from .kinds import Known, weak_float
 
 MAX_BAKED_BYTES = 1 << 30  # code reaches its constants with 32-bit offsets
 _LONGEST_TUPLE = 64
+_NEEDING_PYTHON = ("numpy.linalg", "numpy.fft", "scipy")  # whatever Numba, or a package that extends it, says
 
 
 def _normal(value: Any) -> Any:
-    """A list reads as a tuple, and a long run of numbers as an array."""
+    """A list reads as a tuple, a long run of numbers as an array, and a member of an IntEnum as an int."""
+    if isinstance(value, enum.IntEnum | enum.IntFlag):
+        return int(value)
+    if type(value) is frozenset or (type(value) is range and len(value) <= MAX_BAKED_BYTES // 8):
+        value = tuple(value)
     if type(value) not in (list, tuple):
         return value
     is_numbers = all(type(each) in (int, float) for each in value)
@@ -30,12 +37,37 @@ def _normal(value: Any) -> Any:
     return tuple(value)
 
 
-def python_function(value: Any) -> Any:
-    """The Python function inside one of Numba's decorators."""
-    if type(value).__module__.startswith("numba."):
-        inner = getattr(value, "_dispatcher", value)
-        return getattr(inner, "py_func", None) or getattr(inner, "_pyfunc", value)
-    return value
+def is_hashable(value: Any) -> bool:
+    try:
+        hash(value)
+    except TypeError:
+        return False
+    return True
+
+
+def is_jitted(value: Any) -> bool:
+    return isinstance(value, dispatcher.Dispatcher)
+
+
+def vectorised_function(value: Any) -> Any:
+    """The Python function inside `numba.vectorize` or `np.vectorize`, else None."""
+    if isinstance(value, np.vectorize):
+        return value.pyfunc
+    return value._dispatcher.py_func if type(value).__name__ == "DUFunc" else None
+
+
+def declared_signatures(value: Any) -> list[Any]:
+    """Those that an author gave to one of Numba's decorators, which then converts arguments and results."""
+    if is_jitted(value):
+        return [] if value._can_compile else list(value.nopython_signatures)
+    is_fixed = getattr(value, "_frozen", False)
+    return [each.signature for each in value._dispatcher.overloads.values()] if is_fixed else []
+
+
+def _is_own_overload(kind: Any) -> bool:
+    """Whether `register_jitable` made this type, whose function we can compile like any other."""
+    overloads = [getattr(template, "_overload_func", None) for template in getattr(kind, "templates", ())]
+    return [getattr(each, "__name__", None) for each in overloads] == ["ov_wrap"] and not is_foreign(kind.typing_key)
 
 
 def is_foreign(function: Any) -> bool:
@@ -46,21 +78,30 @@ def is_foreign(function: Any) -> bool:
 
 def type_of(numba_typing: Any, value: Any) -> Any:
     """Raises ValueError for what compiled code cannot use."""
-    value = _normal(python_function(value))
+    value = _normal(value)
     if type(value) is float:
         return weak_float
-    if type(value) is tuple:
-        return types.Tuple([type_of(numba_typing, each) for each in value])
+    if isinstance(value, tuple):
+        return types.BaseTuple.from_types([type_of(numba_typing, each) for each in value], type(value))
     if isinstance(value, np.ndarray):
+        fields = [each[0] for each in value.dtype.fields.values()] if value.dtype.fields else [value.dtype]
+        if any(each.kind not in "biufc" or each.type in (np.float16, np.longdouble) for each in fields):
+            raise ValueError("not an array of numbers")
         return numba_typing.resolve_value_type(_contiguous(value)).copy(readonly=True)
-    if noise.is_random(value):
+    if isinstance(value, np.void) or (isinstance(value, np.dtype) and value.fields):
+        raise ValueError("a record outside its array")
+    is_whole_enum = isinstance(value, type) and issubclass(value, enum.IntEnum | enum.IntFlag)
+    if is_whole_enum or isinstance(value, Mapping) or is_jitted(value) or vectorised_function(value):
+        return Known(value)
+    if noise.is_random(value) or str(getattr(value, "__module__", "")).startswith(_NEEDING_PYTHON):
         return Known(value)
     try:
-        return numba_typing.resolve_value_type(value)
+        kind = numba_typing.resolve_value_type(value)
     except ValueError:
-        if callable(value) or hasattr(value, "__dict__"):
-            return Known(value)
-        raise
+        if isinstance(value, list | set | bytes | bytearray):
+            raise
+        return Known(value)
+    return Known(value) if _is_own_overload(kind) or isinstance(kind, types.ExternalFunctionPointer) else kind
 
 
 def _contiguous(array: np.ndarray) -> np.ndarray:
@@ -92,11 +133,16 @@ class Baked:
         )
 
 
+def literal_or_type(numba_typing: Any, value: Any) -> Any:
+    value = _normal(value) if isinstance(value, int) else value
+    return (type(value) in (int, bool, str) and types.maybe_literal(value)) or type_of(numba_typing, value)
+
+
 def emit(lower: Any, baked: Baked, kind: Any, value: Any) -> ir.Value:
     context, builder, original, value = lower.context, lower.builder, value, _normal(value)
     if isinstance(kind, Known) or inspect.ismodule(value):
         return context.get_dummy_value()
-    if isinstance(kind, types.BaseAnonymousTuple):
+    if isinstance(kind, types.BaseTuple):
         parts = [emit(lower, baked, *pair) for pair in zip(kind, value, strict=True)]
         return context.make_tuple(builder, kind, parts)
     if not isinstance(value, np.ndarray):

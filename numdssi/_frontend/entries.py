@@ -11,12 +11,12 @@ from numba.np import numpy_support
 from .. import _layout, _spec
 from .._api import plain
 from .._api.events import EVENT, MAX_BLOCK
+from .._api.voices import Pool
 from .._errors import BuildError
 from . import llvm, noise
-from .attributes import view_of
-from .diagnosis import Misplaced
+from .arrays import view_of
 from .faults import placed
-from .kinds import Mistake, StructType
+from .kinds import Misplaced, Mistake, StructType
 from .session import Session
 from .target import Library, descriptor
 
@@ -71,7 +71,7 @@ def _body(spec: _spec.PluginSpec, kernel: str, names: dict[str, Any]) -> list[st
     if kernel == "activate":
         add([], "restart_noise()")
         for loops, path, struct in structs[:-1]:
-            if hasattr(struct.cls, "_activate"):
+            if issubclass(struct.cls, Pool):
                 add(loops, f"{path}._activate()")
     if kernel == "run":
         add([], "self.run_synth(n, events)" if spec.takes_midi else "self.run(n)")

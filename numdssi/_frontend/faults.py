@@ -63,6 +63,12 @@ def fail_if(builder: ir.IRBuilder, condition: ir.Value, cause: str) -> None:
         fail(builder, cause)
 
 
+def is_fault_return(instruction: Any) -> bool:
+    if not isinstance(instruction, ir.Ret):
+        return False
+    return not any(instruction.return_value is each for each in (callconv.RETCODE_OK, callconv.RETCODE_NONE))
+
+
 def context_of(builder: ir.IRBuilder) -> ir.Value:
     """The pointer through which any compiled function finds the sample rate and the random generator."""
     return getattr(builder, "context_pointer", None) or builder.function.args[1]

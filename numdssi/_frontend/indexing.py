@@ -1,4 +1,4 @@
-"""Checked access to one element of an array or a bank, and iteration over banks and segments."""
+"""Checked access to one element of an array, and iteration over segments."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,25 +11,33 @@ from numba.np import arrayobj
 from .. import _markers
 from . import llvm
 from .faults import fail_if
-from .kinds import Call, Mistake, RowIterator, RowType, Segments, is_real, shown
+from .kinds import Call, Mistake, Segments, is_real, shown
 
 
 def checked(builder: ir.IRBuilder, index: ir.Value, length: ir.Value) -> ir.Value:
     """An index counted from the start, which is a fault unless it is in range."""
     index = builder.select(builder.icmp_signed("<", index, llvm.I64(0)), builder.add(index, length), index)
     fail_if(builder, builder.icmp_unsigned(">=", index, length), "IndexError: index out of range")
-    return _within(builder, index, length)
+    return within(builder, index, length)
 
 
-def _within(builder: ir.IRBuilder, index: ir.Value, length: ir.Value) -> ir.Value:
+def within(builder: ir.IRBuilder, index: ir.Value, length: ir.Value) -> ir.Value:
     return llvm.call(builder, _markers.WITHIN, llvm.I64, [index, length], pure=True)
+
+
+def float_index() -> Mistake:
+    return Mistake("an index must be an int, not a float", "Convert it with int(), or divide with //.")
 
 
 def _element_index(array: Any, index: Any) -> Any:
     """The type to which an index is cast, if it picks one element."""
     parts = list(index) if isinstance(index, types.BaseTuple) else [index]
-    if any(isinstance(part, types.Float) for part in parts):
-        raise Mistake("an index must be an int, not a float", "Convert it with int(), or divide with //.")
+    if any(isinstance(getattr(part, "dtype", part), types.Float) for part in parts):
+        raise float_index()
+    count = sum(isinstance(part, types.Integer | types.SliceType) for part in parts)
+    if count > array.ndim:
+        cause = f"{count} indices for an array of {array.ndim} dimension{'s' * (array.ndim > 1)}"
+        raise Mistake(cause, f"Use fewer, or declare the array as numdssi.Array[dtype, {count}].")
     if len(parts) != array.ndim or not all(isinstance(part, types.Integer) for part in parts):
         return None
     return types.UniTuple(types.int64, array.ndim) if isinstance(index, types.BaseTuple) else types.int64
@@ -55,6 +63,15 @@ def get_element(array: Any, index: Any) -> Call | None:
     return Call(array.dtype, (array, position), emit)
 
 
+def get_field(record: Any, name: str) -> Call:
+    kind = record.typeof(name)
+
+    def emit(lower: Any, values: Sequence[ir.Value]) -> ir.Value:
+        return lower.context.get_getattr(record, name)(lower.context, lower.builder, record, values[0], name)
+
+    return Call(kind, (record,), emit)
+
+
 def require_writable(array: Any) -> None:
     if not array.mutable:
         remedy = (
@@ -69,12 +86,13 @@ def set_element(array: Any, index: Any, value: Any) -> Call | None:
         return None
     if not is_real(value) and not (isinstance(value, types.Complex) and isinstance(array.dtype, types.Complex)):
         remedy = "Index the array on the right too." if isinstance(value, types.Array) else "Assign a number."
+        remedy += " A function gives None unless it has a return." * (value is types.none)
         raise Mistake(f"cannot store {shown(value)} in one element of a {shown(array)}", remedy)
 
     def emit(lower: Any, values: Sequence[ir.Value]) -> None:
         arrayobj.store_item(lower.context, lower.builder, array, values[2], _pointer(lower, array, *values[:2]))
 
-    return Call(types.none, (array, position, array.dtype), emit)
+    return Call(types.none, (array, position, array.dtype), emit, writes=True)
 
 
 def publish(array: Any, index: Any, value: Any) -> Call:
@@ -87,45 +105,7 @@ def publish(array: Any, index: Any, value: Any) -> Call:
         lower.builder.store_atomic(values[2], pointer, "release", array.dtype.bitwidth // 8)
         lower.builder.fence("release")
 
-    return Call(types.none, store.args, emit)
-
-
-def member_of(builder: ir.IRBuilder, row: RowType, reference: ir.Value, position: ir.Value) -> ir.Value:
-    if row.stride > 1:
-        position = builder.add(builder.extract_value(reference, 1), builder.mul(position, llvm.I64(row.stride)))
-    return builder.insert_value(reference, position, 1)
-
-
-def get_member(row: RowType, index: Any) -> Call:
-    if not isinstance(index, types.Integer):
-        raise Mistake(
-            f"a bank's index must be an int, not {shown(index)}", "Loop over range() to visit part of a bank."
-        )
-
-    def emit(lower: Any, values: Sequence[ir.Value]) -> ir.Value:
-        return member_of(lower.builder, row, values[0], checked(lower.builder, values[1], llvm.I64(row.count)))
-
-    return Call(row.member, (row, types.int64), emit)
-
-
-@lower_builtin("getiter", RowType)
-def _iterate_row(context: Any, builder: ir.IRBuilder, signature: Any, values: Sequence[ir.Value]) -> ir.Value:
-    iterator = context.make_helper(builder, signature.return_type)
-    iterator.row, iterator.next = values[0], cgutils.alloca_once_value(builder, llvm.I64(0))
-    return iterator._getvalue()
-
-
-@lower_builtin("iternext", RowIterator)
-@iternext_impl(RefType.UNTRACKED)
-def _next_member(context: Any, builder: ir.IRBuilder, signature: Any, values: Sequence[ir.Value], result: Any) -> None:
-    row = signature.args[0].row
-    iterator = context.make_helper(builder, signature.args[0], values[0])
-    position = builder.load(iterator.next)
-    is_valid = builder.icmp_signed("<", position, llvm.I64(row.count))
-    result.set_valid(is_valid)
-    with builder.if_then(is_valid):
-        result.yield_(member_of(builder, row, iterator.row, _within(builder, position, llvm.I64(row.count))))
-        builder.store(builder.add(position, llvm.I64(1)), iterator.next)
+    return Call(types.none, store.args, emit, writes=True)
 
 
 def segments(n: Any, events: Any) -> Call:

@@ -1,14 +1,18 @@
 """The Numba types that plugins add to the language, and the signature of an operation that we lower ourselves."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import types
 from numba.core.datamodel import models, register_default
 from numba.core.typing.templates import Signature
+from numba.np import numpy_support
 
 from .. import _layout, _spec
+from .._errors import BuildError, Where
 
 Emit = Callable[[Any, Sequence[ir.Value]], ir.Value]
 """Takes the function's `Lower` and the arguments, and returns a new reference."""
@@ -17,9 +21,11 @@ Emit = Callable[[Any, Sequence[ir.Value]], ir.Value]
 class Call(Signature):
     """Its arguments are the bound object if any, the positional ones, then the keywords, each in the caller's order."""
 
-    def __init__(self, result: Any, arguments: Sequence[Any], emit: Emit) -> None:
+    def __init__(self, result: Any, arguments: Sequence[Any], emit: Emit, writes: bool = False) -> None:
         super().__init__(result, tuple(arguments), None)
         self.emit = emit
+        self.writes = writes
+        """Whether it may change an element of an array."""
 
 
 class Mistake(Exception):
@@ -27,6 +33,20 @@ class Mistake(Exception):
 
     def __init__(self, cause: str, remedy: str) -> None:
         self.cause, self.remedy = cause, remedy
+
+    def at(self, where: Where) -> "Misplaced":
+        return Misplaced(self.cause, self.remedy, where)
+
+
+class Misplaced(Mistake):
+    """A mistake that has its line, which callers leave as it is."""
+
+    def __init__(self, cause: str, remedy: str, where: Where) -> None:
+        super().__init__(cause, remedy)
+        self.where = where
+
+    def error(self) -> BuildError:
+        return BuildError(self.cause, self.where, self.remedy)
 
 
 class WeakFloat(types.Float):
@@ -98,8 +118,31 @@ class _ReferenceModel(models.StructModel):
         super().__init__(manager, kind, [("base", types.voidptr), ("index", types.int64)])
 
 
+class RowPart(types.IterableType):
+    """A slice of a bank."""
+
+    def __init__(self, whole: RowType) -> None:
+        self.whole, self.member, self.limit = whole, whole.member, whole.count
+        super().__init__(f"part of {whole}")
+
+    @property
+    def key(self) -> Any:
+        return self.whole
+
+    @property
+    def iterator_type(self) -> "RowIterator":
+        return RowIterator(self)
+
+
+@register_default(RowPart)
+class _RowPartModel(models.StructModel):
+    def __init__(self, manager: Any, kind: RowPart) -> None:
+        numbers = [(name, types.int64) for name in ("start", "step", "count")]
+        super().__init__(manager, kind, [("whole", kind.whole), *numbers])
+
+
 class RowIterator(types.SimpleIteratorType):
-    def __init__(self, row: RowType) -> None:
+    def __init__(self, row: RowType | RowPart) -> None:
         self.row = row
         super().__init__(f"iter({row})", row.member)
 
@@ -137,11 +180,20 @@ class Known(types.Dummy):
         super().__init__(getattr(value, "__qualname__", None) or type(value).__name__)
 
     @property
-    def key(self) -> int:
-        return id(self.value)
+    def key(self) -> Any:
+        value = self.value  # a bound method is a new object each time that it is named
+        return (
+            (id(value.__self__), value.__name__)
+            if inspect.isroutine(value) and hasattr(value, "__self__")
+            else id(value)
+        )
 
 
 register_default(Known)(models.OpaqueModel)
+
+NOTHING = object()
+"""Where a sum starts. Its type gives way to any other, as that type's zero."""
+nothing = Known(NOTHING)
 
 
 class Bound(types.Type):
@@ -173,9 +225,33 @@ def is_real(kind: Any) -> bool:
     return isinstance(kind, types.Float | types.Integer | types.Boolean)
 
 
+def is_real_tuple(kind: Any) -> bool:
+    return isinstance(kind, types.BaseTuple) and len(kind) > 0 and all(map(is_real, kind))
+
+
+def dtype_of(kind: Any) -> Any:
+    """The type of number that a `dtype` argument names, or None."""
+    if isinstance(kind, types.DTypeSpec):
+        return kind.dtype if isinstance(kind.dtype, types.Number | types.Boolean) else None
+    name = kind.typing_key if isinstance(kind, types.Function) else getattr(kind, "literal_value", None)
+    if name in (int, float, bool, complex) or (isinstance(name, str) and name in np.sctypeDict):
+        return numpy_support.from_dtype(np.dtype(name))
+    return None
+
+
 def shown(kind: Any) -> str:
     """A type as an author would say it."""
     kind = types.unliteral(kind)
+    if isinstance(kind, types.Optional):
+        return f"{shown(kind.type)} or None"
+    if isinstance(kind, Bound):
+        return f"the method {kind.function.__name__}"
+    if isinstance(kind, types.Function | types.NumberClass | types.Module):
+        thing = getattr(kind, "typing_key", None) or getattr(kind, "pymod", None) or kind.dtype
+        return str(getattr(thing, "__name__", thing))
+    for family, name in ((types.List, "list"), (types.SliceType, "slice"), (types.RangeType, "range")):
+        if isinstance(kind, family):
+            return name
     if isinstance(kind, types.Array):
         element = "event" if isinstance(kind.dtype, types.Record) else kind.dtype
         return f"{'' if kind.mutable else 'read-only '}{f'{kind.ndim}-D ' * (kind.ndim > 1)}{element} array"

@@ -2,32 +2,76 @@
 
 import collections
 import contextlib
-import operator
+import functools
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 from llvmlite import ir as llvm_ir
 from numba.core import cgutils, ir, lowering, types
 
 from .. import _markers
 from .._errors import Where, is_ours
-from . import constants, elementwise, llvm
-from .elementwise import ArrayCall, Formula, Operand, Term
-from .faults import fail_if
-from .kinds import Bound, Call, Mistake, Reference, StructType, shown
+from . import arrays, constants, formulas, llvm
+from .faults import is_fault_return
+from .formulas import ArrayCall, Formula, Operand, Term
+from .kinds import Bound, Call, Mistake, StructType
 
-Value = llvm_ir.Value
+Value: TypeAlias = llvm_ir.Value
+
+
+def _writes(node: Any, call: Any) -> bool:
+    return isinstance(node, ir.SetItem | ir.StaticSetItem) or getattr(call, "writes", False)
 
 
 class Lower(lowering.Lower):
+    builder: llvm_ir.IRBuilder
+
     def init(self) -> None:
         super().init()
+        calls = self.fndesc.calltypes.items()
+        self.metadata["writes"] = any(_writes(node, call) for node, call in calls)
+        self._held: dict[int, tuple[Any, Value, Value]] = {}
         self.typer = self.metadata["typer"]
         self.file = self.func_ir.func_id.code.co_filename
         self._definitions = self.func_ir._definitions
         self._deferrable = self._find_deferrable()
         self._deferred: dict[str, Term] = {}
         self._scope: Any = None
+
+    @property
+    def _cleans_up(self) -> bool:
+        return bool(self.metadata["typer"].session.counts_references) and not self.generator_info
+
+    @property
+    def _disable_sroa_like_opt(self) -> bool:
+        return self._cleans_up  # so that every variable has a slot, which is null while it holds nothing
+
+    def post_lower(self) -> None:
+        if self._cleans_up:
+            self._release_on_faults()
+        super().post_lower()
+
+    def _release_on_faults(self) -> None:
+        """Numba leaks what a function holds when it raises. Send each such return through a block that lets go."""
+        slots = [(self.typeof(name), slot) for name, slot in self.varmap.items()]
+        slots += [(kind, slot) for kind, _, slot in self._held.values()]
+        slots = [(kind, slot) for kind, slot in slots if self._has_references(kind)]
+        exits = [block for block in self.function.blocks if is_fault_return(block.terminator)]
+        if not slots or not exits:
+            return
+        builder = llvm_ir.IRBuilder(self.function.append_basic_block("fault"))
+        builder.debug_metadata = self.builder.debug_metadata
+        fault = builder.phi(llvm.I32)
+        for block in exits:
+            fault.add_incoming(block.instructions.pop().return_value, block)
+            block.terminator = None
+            llvm_ir.IRBuilder(block).branch(builder.block)
+        for kind, slot in slots:
+            self.context.nrt.decref(builder, kind, builder.load(slot))
+        builder.ret(fault)
+
+    def _has_references(self, kind: Any) -> bool:
+        return bool(self.context.data_model_manager[kind].contains_nrt_meminfo())
 
     def pre_lower(self) -> None:
         super().pre_lower()
@@ -45,6 +89,9 @@ class Lower(lowering.Lower):
             error = self.typer.session.mistakes.carrier(mistake)
             error.loc = self.loc
             raise error from None
+        except Exception as error:
+            error.loc = self.loc  # type: ignore[attr-defined]
+            raise
 
     def _lower_statement(self, inst: Any) -> None:
         call = self.fndesc.calltypes.get(inst) if not isinstance(inst, ir.Assign) else None
@@ -64,7 +111,7 @@ class Lower(lowering.Lower):
         if not isinstance(inst, ir.SetAttr) or not isinstance(self.typeof(inst.value.name), types.Array):
             return False
         update = self._source(inst.value)
-        field = self._source(update.lhs) if getattr(update, "op", None) == "inplace_binop" else None
+        field: Any = self._source(update.lhs) if getattr(update, "op", None) == "inplace_binop" else None
         return getattr(field, "op", None) == "getattr" and (field.value, field.attr) == (inst.target, inst.attr)
 
     def _source(self, variable: Any) -> Any:
@@ -82,34 +129,15 @@ class Lower(lowering.Lower):
         call = self._call_of(expr)
         if call is None:
             return super().lower_expr(resty, expr)
-        result = self._emit(call, self._arguments(expr))
-        if isinstance(result, Formula):
-            formula, result = result, elementwise.allocate(self, result, result.kind)
-            self._release([formula])
+        result = self._materialised(self._emit(call, self._arguments(expr)))
         return self.context.cast(self.builder, result or self.context.get_dummy_value(), call.return_type, resty)
 
-    def lower_print(self, inst: Any) -> None:
-        formats, values = [], [llvm.I32(1)]
-        for variable in inst.args:
-            kind = self.typeof(variable.name)
-            if isinstance(kind, types.StringLiteral):
-                formats.append("%s")
-                values.append(self._text(kind.literal_value))
-            elif isinstance(kind, types.Float | types.Integer | types.Boolean):
-                formats.append("%g" if isinstance(kind, types.Float) else "%ld")
-                values.append(self._cast_var(variable, types.float64 if formats[-1] == "%g" else types.int64))
-            else:
-                remedy = "Only instantiation methods can print, and only numbers and fixed text. Use interpret=True."
-                raise Mistake(f"compiled code cannot print {shown(kind)}", remedy)
-        signature = llvm_ir.FunctionType(llvm.I32, [llvm.I32, llvm.BYTE_POINTER], var_arg=True)
-        values.insert(1, self._text(" ".join(formats) + "\n"))
-        self.builder.call(cgutils.get_or_insert_function(self.module, signature, _markers.PRINT), values)
-
-    def _text(self, text: str) -> Value:
-        data = cgutils.global_constant(
-            self.module, "text", cgutils.make_bytearray(text.encode(errors="replace") + b"\0")
-        )
-        return self.builder.bitcast(data, llvm.BYTE_POINTER)
+    def _materialised(self, result: Any) -> Any:
+        if not isinstance(result, Formula):
+            return result
+        array = formulas.allocate(self, result, result.kind)
+        self.release_terms([result])
+        return array
 
     def _call_of(self, expr: Any) -> Call | None:
         if expr.op == "getattr":
@@ -136,26 +164,27 @@ class Lower(lowering.Lower):
     def _load(self, variable: Any, kind: Any) -> Value:
         if isinstance(variable, ir.Var) and isinstance(self.typeof(variable.name), Bound):
             return self.loadvar(variable.name)
-        value = self._cast_var(variable, kind)
-        if isinstance(kind, Reference) and isinstance(variable, ir.Var) and len(self._definitions[variable.name]) > 1:
-            is_unset = cgutils.is_null(self.builder, self.builder.extract_value(value, 0))
-            fail_if(self.builder, is_unset, "UnboundLocalError: a variable is used before it is assigned")
-        return value
+        given = self.typeof(variable.name) if isinstance(variable, ir.Var) else None
+        if isinstance(given, types.BaseTuple) and isinstance(kind, types.Array):
+            return arrays.on_stack(self.context, self.builder, kind, given, self.loadvar(variable.name))
+        return self._cast_var(variable, kind)
 
     def _emit(self, call: Call, variables: Sequence[Any]) -> Any:
         pairs = zip(variables, call.args, strict=True)
         if not isinstance(call, ArrayCall):
             return call.emit(self, [self._load(variable, kind) for variable, kind in pairs])
-        terms = [self._term(variable, kind) for variable, kind in pairs]
+        return self._emit_terms(call, [self._term(variable, kind) for variable, kind in pairs])
+
+    def _emit_terms(self, call: ArrayCall, terms: Sequence[Term]) -> Any:
         result = call.emit(self, terms)
         if not call.defers:
-            self._release(terms)
+            self.release_terms(terms)
         return result
 
     def _term(self, variable: Any, kind: Any) -> Term:
         if getattr(variable, "name", None) in self._deferred:
             return self._deferred.pop(variable.name)
-        return Operand(kind, self.share(kind, self._load(variable, kind)), self._port_of(variable))
+        return Operand(kind, self.hold(kind, self.share(kind, self._load(variable, kind))), self._port_of(variable))
 
     def _lower_term(self, expr: Any) -> Term:
         call = self._call_of(expr)
@@ -164,10 +193,10 @@ class Lower(lowering.Lower):
             return self._term(expr.value, call.args[0])
         return self._emit(call, self._arguments(expr))
 
-    def _release(self, terms: Sequence[Term]) -> None:
+    def release_terms(self, terms: Sequence[Term]) -> None:
         for term in terms:
-            for operand in elementwise.operands(term):
-                self.decref(operand.kind, operand.value)
+            for operand in formulas.operands(term):
+                self.decref(operand.kind, self.hand_over(operand.value))
 
     def _port_of(self, variable: Any) -> str | None:
         source = self._source(variable)
@@ -197,10 +226,19 @@ class Lower(lowering.Lower):
                 is_spent = name in wanted and name.startswith("$") and mentions[name] == 2
                 if is_spent and (is_method or getattr(call, "defers", False)):
                     deferrable.add(name)
+                if _writes(node, call):  # what comes before it must read its arrays first
+                    wanted = {each for each in wanted if self._reads_only_constants(each)}
                 if isinstance(call, ArrayCall) or name in deferrable:
                     names = [getattr(variable, "name", "") for variable in self._arguments(node)]
                     wanted.update(each for each in names if names.count(each) == 1)
         return deferrable
+
+    def _reads_only_constants(self, name: str) -> bool:
+        """Whether no array that can be written goes into an expression."""
+        source = self._definitions.get(name, [None])[0]
+        if not isinstance(source, ir.Expr) or not isinstance(self.fndesc.calltypes.get(source), ArrayCall):
+            return not getattr(self.typeof(name), "mutable", False) if name else True
+        return all(self._reads_only_constants(getattr(each, "name", "")) for each in self._arguments(source))
 
     # What the rules' emitters use.
 
@@ -210,19 +248,31 @@ class Lower(lowering.Lower):
 
     def apply(self, call: Call, kinds: Sequence[Any], values: Sequence[Value]) -> Value:
         casts = zip(values, kinds, call.args, strict=True)
-        return call.emit(self, [self.context.cast(self.builder, *each) for each in casts])
+        passed = [self.context.cast(self.builder, *each) for each in casts]
+        if not isinstance(call, ArrayCall):
+            return call.emit(self, passed)
+        terms = [Operand(kind, self.share(kind, value)) for kind, value in zip(call.args, passed, strict=True)]
+        return self._materialised(self._emit_terms(call, terms))
 
-    def call_numba(self, function: Any, kinds: Sequence[Any], values: Sequence[Value], result: Any) -> Value:
-        signature = self.typer.call_numba(function, kinds)
-        if function is operator.getitem:  # as Numba does, to find the implementation for the cast index
-            signature = self.typer.call_numba(function, signature.args)
-        implementation = self.context.get_function(self.typer.numba.resolve_value_type(function), signature)
-        casts = zip(values, kinds, signature.args, strict=True)
-        value = implementation(self.builder, [self.context.cast(self.builder, *each) for each in casts])
-        return self.context.cast(self.builder, value, signature.return_type, result)
+    def hold(self, kind: Any, value: Value) -> Value:
+        """Note a reference that no variable has, for a fault to release."""
+        if self._cleans_up and self._has_references(kind):
+            slot = cgutils.alloca_once(self.builder, value.type)
+            self.builder.store(value, slot)
+            self._held[id(value)] = kind, value, slot
+        return value
 
-    def copy_array(self, kind: Any, value: Value, result: Any) -> Value:
-        return elementwise.allocate(self, Operand(kind, value), result)
+    def hand_over(self, value: Value) -> Value:
+        if id(value) in self._held:
+            self.builder.store(value.type(None), self._held[id(value)][2])
+        return value
+
+    @functools.cached_property
+    def scratch(self) -> Value:
+        """Stack memory for one statement at a time."""
+        with self.builder.goto_entry_block():
+            memory = self.builder.alloca(llvm.I64, _markers.SCRATCH_BYTES // 8)
+            return self.builder.bitcast(memory, llvm.BYTE_POINTER)
 
     def read_record(self, kind: Any, record: Value, name: str) -> Value:
         field = llvm.at(self.builder, record, kind.offset(name), llvm.I32)

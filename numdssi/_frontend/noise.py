@@ -100,7 +100,7 @@ def _random_array(size: Any) -> Any:
 
 
 def _uniform_array(low: float = 0.0, high: float = 1.0, size: Any = 1) -> Any:
-    values = np.empty(size)
+    values = np.empty(size, np.float32)
     flat = values.reshape(-1)
     for i in range(len(flat)):
         flat[i] = _uniform(low, high)
@@ -111,8 +111,20 @@ def _standard_array(size: Any) -> Any:
     return _normal_array(0.0, 1.0, size)
 
 
+def _rand(*lengths: int) -> Any:
+    return _uniform_array(0.0, 1.0, lengths)
+
+
+def _randn(*lengths: int) -> Any:
+    return _normal_array(0.0, 1.0, lengths)
+
+
+def _gauss(mu: float = 0.0, sigma: float = 1.0) -> Any:
+    return _normal(mu, sigma)
+
+
 def _normal_array(loc: float = 0.0, scale: float = 1.0, size: Any = 1) -> Any:
-    values = np.empty(size)
+    values = np.empty(size, np.float32)
     flat = values.reshape(-1)
     for i in range(len(flat)):
         flat[i] = _normal(loc, scale)
@@ -123,17 +135,17 @@ def _normal_array(loc: float = 0.0, scale: float = 1.0, size: Any = 1) -> Any:
 _FORMS: dict[Any, tuple[Any, Any, int]] = {
     np.random.random: (_random, _random_array, 0),
     np.random.random_sample: (_random, _random_array, 0),
-    np.random.rand: (_random, _random_array, 0),
+    np.random.rand: (_random, _rand, 0),
     np.random.uniform: (_uniform, _uniform_array, 2),
     np.random.normal: (_normal, _normal_array, 2),
     np.random.standard_normal: (_normal, _standard_array, 0),
-    np.random.randn: (_normal, _standard_array, 0),
+    np.random.randn: (_normal, _randn, 0),
     np.random.randint: (_below, None, 2),
     np.random.seed: (_set_seed, None, 1),
     random.random: (_random, None, 0),
     random.uniform: (_uniform, None, 2),
-    random.gauss: (_normal, None, 2),
-    random.normalvariate: (_normal, None, 2),
+    random.gauss: (_gauss, None, 2),
+    random.normalvariate: (_gauss, None, 2),
     random.randint: (_between, None, 2),
     random.randrange: (_below, None, 2),
     random.getrandbits: (_getrandbits, None, 1),

@@ -1,4 +1,4 @@
-"""Arithmetic on single numbers, with NumPy 2's promotion, and float32 maths left as calls for the optimiser."""
+"""Arithmetic on single numbers, with NumPy 2's promotion."""
 
 import inspect
 import math
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.np import numpy_support
 
 from .. import _markers, _maths
@@ -23,7 +23,7 @@ RULES: dict[Any, Rule] = {}
 _LONGEST_PRODUCT = 64
 
 
-def _rule(*functions: Any) -> Callable[[Rule], Rule]:
+def rule_for(*functions: Any) -> Callable[[Rule], Rule]:
     def register(rule: Rule) -> Rule:
         RULES.update(dict.fromkeys(functions, rule))
         return rule
@@ -56,7 +56,7 @@ def common(*kinds: Any) -> Any:
     return numpy_support.from_dtype(dtype) if fits else types.int64
 
 
-def _floating(*kinds: Any) -> Any:
+def floating(*kinds: Any) -> Any:
     return common(weak_float, *kinds)
 
 
@@ -65,7 +65,7 @@ def _same(*kinds: Any) -> Any:
     return types.boolean if all(isinstance(kind, types.Boolean) for kind in kinds) else common(*kinds)
 
 
-def _simple(result: Any, kinds: Sequence[Any], emit: Callable[..., ir.Value]) -> Call:
+def simple(result: Any, kinds: Sequence[Any], emit: Callable[..., ir.Value]) -> Call:
     return Call(result, kinds, lambda lower, values: emit(lower.builder, *values))
 
 
@@ -81,20 +81,20 @@ def maths(builder: ir.IRBuilder, name: str, *values: ir.Value) -> ir.Value:
 def _arithmetic(real: str, whole: str) -> Rule:
     def rule(a: Any, b: Any) -> Call:
         kind = common(a, b)
-        return _simple(kind, (kind, kind), getattr(ir.IRBuilder, real if isinstance(kind, types.Float) else whole))
+        return simple(kind, (kind, kind), getattr(ir.IRBuilder, real if isinstance(kind, types.Float) else whole))
 
     return rule
 
 
-_rule(operator.add, operator.iadd, np.add)(_arithmetic("fadd", "add"))
-_rule(operator.sub, operator.isub, np.subtract)(_arithmetic("fsub", "sub"))
-_rule(operator.mul, operator.imul, np.multiply)(_arithmetic("fmul", "mul"))
+rule_for(operator.add, operator.iadd, np.add)(_arithmetic("fadd", "add"))
+rule_for(operator.sub, operator.isub, np.subtract)(_arithmetic("fsub", "sub"))
+rule_for(operator.mul, operator.imul, np.multiply)(_arithmetic("fmul", "mul"))
 
 
-@_rule(operator.truediv, operator.itruediv, np.divide)
+@rule_for(operator.truediv, operator.itruediv, np.divide)
 def _divide(a: Any, b: Any) -> Call:
-    kind = _floating(a, b)
-    return _simple(kind, (kind, kind), ir.IRBuilder.fdiv)
+    kind = floating(a, b)
+    return simple(kind, (kind, kind), ir.IRBuilder.fdiv)
 
 
 def _real_modulo(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
@@ -117,15 +117,15 @@ def _whole_modulo(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, signed: bool)
     return builder.trunc(llvm.call(builder, _markers.MODULO, llvm.I64, wide, pure=True), a.type)
 
 
-@_rule(operator.mod, operator.imod, np.remainder)
+@rule_for(operator.mod, operator.imod, np.remainder)
 def _modulo(a: Any, b: Any) -> Call:
     kind = common(a, b)
     if isinstance(kind, types.Float):
-        return _simple(kind, (kind, kind), _real_modulo)
-    return _simple(kind, (kind, kind), lambda builder, x, y: _whole_modulo(builder, x, y, kind.signed))
+        return simple(kind, (kind, kind), _real_modulo)
+    return simple(kind, (kind, kind), lambda builder, x, y: _whole_modulo(builder, x, y, kind.signed))
 
 
-@_rule(operator.floordiv, operator.ifloordiv, np.floor_divide)
+@rule_for(operator.floordiv, operator.ifloordiv, np.floor_divide)
 def _floor_divide(a: Any, b: Any) -> Call:
     kind = common(a, b)
 
@@ -140,26 +140,35 @@ def _floor_divide(a: Any, b: Any) -> Call:
         if not kind.signed:
             return builder.udiv(x, y)
         negates = builder.icmp_signed("==", y, y.type(-1))  # the lowest integer divided by -1 would trap
-        quotient = builder.sdiv(builder.sub(x, rest), builder.select(negates, y.type(1), y))
-        return builder.select(negates, builder.neg(x), quotient)
+        quotient = builder.sdiv(x, builder.select(negates, y.type(1), y))
+        is_negative = builder.icmp_signed("<", builder.xor(x, y), x.type(0))
+        rounded_up = builder.zext(builder.and_(is_negative, builder.icmp_signed("!=", rest, x.type(0))), x.type)
+        return builder.select(negates, builder.neg(x), builder.sub(quotient, rounded_up))
 
-    return _simple(kind, (kind, kind), emit)
+    return simple(kind, (kind, kind), emit)
 
 
-@_rule(operator.pow, operator.ipow, np.power, pow)
+@rule_for(operator.pow, operator.ipow, np.power, pow)
 def _power(a: Any, b: Any) -> Call | None:
     kind = common(a, b)
     exponent = b.literal_value if isinstance(b, types.IntegerLiteral) else None
     if exponent is not None and abs(exponent) <= _LONGEST_PRODUCT:
-        kind = _floating(kind) if exponent < 0 else kind
-        return _simple(kind, (kind, b), lambda builder, x, _: _product(builder, x, exponent))
+        kind = floating(kind) if exponent < 0 else kind
+        return simple(kind, (kind, b), lambda builder, x, _: _product(builder, x, exponent))
     if isinstance(kind, types.Float):
-        return _simple(kind, (kind, kind), lambda builder, x, y: maths(builder, "pow", x, y))
+        return simple(kind, (kind, kind), lambda builder, x, y: maths(builder, "pow", x, y))
 
     def emit(lower: Any, values: Sequence[ir.Value]) -> ir.Value:
         cause = "ValueError: an int to a negative power; make the base a float, as in 2.0 ** k"
         fail_if(lower.builder, lower.builder.icmp_signed("<", values[1], llvm.I64(0)), cause)
-        return lower.call_numba(operator.pow, (kind, types.int64), values, kind)
+        builder = lower.builder
+        base, exponent, result = (cgutils.alloca_once_value(builder, each) for each in (*values, values[0].type(1)))
+        with cgutils.for_range(builder, builder.sub(llvm.I64(64), builder.ctlz(values[1], llvm.I1(0)))):
+            x, k, total = (builder.load(each) for each in (base, exponent, result))
+            builder.store(builder.select(builder.trunc(k, llvm.I1), builder.mul(total, x), total), result)
+            builder.store(builder.mul(x, x), base)
+            builder.store(builder.lshr(k, llvm.I64(1)), exponent)
+        return builder.load(result)
 
     return Call(kind, (kind, types.int64), emit)
 
@@ -174,9 +183,9 @@ def _product(builder: ir.IRBuilder, x: ir.Value, exponent: int) -> ir.Value:
     return multiply(multiply(half, half), x) if exponent % 2 else multiply(half, half)
 
 
-@_rule(np.square)
+@rule_for(np.square)
 def _square(a: Any) -> Call:
-    return _simple(common(a), (common(a),), lambda builder, x: _product(builder, x, 2))
+    return simple(common(a), (common(a),), lambda builder, x: _product(builder, x, 2))
 
 
 def compare(builder: ir.IRBuilder, symbol: str, kind: Any, a: ir.Value, b: ir.Value) -> ir.Value:
@@ -188,37 +197,37 @@ def compare(builder: ir.IRBuilder, symbol: str, kind: Any, a: ir.Value, b: ir.Va
 def _comparison(symbol: str) -> Rule:
     def rule(a: Any, b: Any) -> Call:
         kind = common(a, b)
-        return _simple(types.boolean, (kind, kind), lambda builder, x, y: compare(builder, symbol, kind, x, y))
+        return simple(types.boolean, (kind, kind), lambda builder, x, y: compare(builder, symbol, kind, x, y))
 
     return rule
 
 
-_rule(operator.lt, np.less)(_comparison("<"))
-_rule(operator.le, np.less_equal)(_comparison("<="))
-_rule(operator.gt, np.greater)(_comparison(">"))
-_rule(operator.ge, np.greater_equal)(_comparison(">="))
-_rule(operator.eq, np.equal)(_comparison("=="))
-_rule(operator.ne, np.not_equal)(_comparison("!="))
+rule_for(operator.lt, np.less)(_comparison("<"))
+rule_for(operator.le, np.less_equal)(_comparison("<="))
+rule_for(operator.gt, np.greater)(_comparison(">"))
+rule_for(operator.ge, np.greater_equal)(_comparison(">="))
+rule_for(operator.eq, np.equal)(_comparison("=="))
+rule_for(operator.ne, np.not_equal)(_comparison("!="))
 
 
 def _bitwise(emit: Callable[..., ir.Value]) -> Rule:
     def rule(a: Any, b: Any) -> Call | None:
         kind = _same(a, b)
-        return None if isinstance(kind, types.Float) else _simple(kind, (kind, kind), emit)
+        return None if isinstance(kind, types.Float) else simple(kind, (kind, kind), emit)
 
     return rule
 
 
-_rule(operator.and_, operator.iand, np.bitwise_and)(_bitwise(ir.IRBuilder.and_))
-_rule(operator.or_, operator.ior, np.bitwise_or)(_bitwise(ir.IRBuilder.or_))
-_rule(operator.xor, operator.ixor, np.bitwise_xor)(_bitwise(ir.IRBuilder.xor))
+rule_for(operator.and_, operator.iand, np.bitwise_and)(_bitwise(ir.IRBuilder.and_))
+rule_for(operator.or_, operator.ior, np.bitwise_or)(_bitwise(ir.IRBuilder.or_))
+rule_for(operator.xor, operator.ixor, np.bitwise_xor)(_bitwise(ir.IRBuilder.xor))
 
 
 def _shift(left: bool) -> Rule:
     def rule(a: Any, b: Any) -> Call | None:
         if isinstance(common(a, b), types.Float):
             return None
-        kind = common(a)
+        kind = common(a) if types.int64 in map(types.unliteral, (a, b)) else common(a, b)  # an int widens no shift
 
         def emit(builder: ir.IRBuilder, x: ir.Value, count: ir.Value) -> ir.Value:
             fits = builder.icmp_unsigned("<", count, llvm.I64(kind.bitwidth))  # a longer shift is poison to LLVM
@@ -227,47 +236,63 @@ def _shift(left: bool) -> Rule:
                 return builder.ashr(x, count)
             return builder.select(fits, (builder.shl if left else builder.lshr)(x, count), x.type(0))
 
-        return _simple(kind, (kind, types.int64), emit)
+        return simple(kind, (kind, types.int64), emit)
 
     return rule
 
 
-_rule(operator.lshift, operator.ilshift, np.left_shift)(_shift(left=True))
-_rule(operator.rshift, operator.irshift, np.right_shift)(_shift(left=False))
+rule_for(operator.lshift, operator.ilshift, np.left_shift)(_shift(left=True))
+rule_for(operator.rshift, operator.irshift, np.right_shift)(_shift(left=False))
 
 
-@_rule(operator.neg, np.negative)
+@rule_for(operator.neg, np.negative)
 def _negate(a: Any) -> Call:
     kind = common(a)
-    return _simple(kind, (kind,), ir.IRBuilder.fneg if isinstance(kind, types.Float) else ir.IRBuilder.neg)
+    return simple(kind, (kind,), ir.IRBuilder.fneg if isinstance(kind, types.Float) else ir.IRBuilder.neg)
 
 
-@_rule(abs, np.abs, np.fabs, math.fabs)
+@rule_for(abs, np.abs, np.fabs, math.fabs)
 def _absolute(a: Any) -> Call:
     kind = common(a)
     if isinstance(kind, types.Float):
-        return _simple(kind, (kind,), lambda builder, x: maths(builder, "fabs", x))
-    return _simple(
+        return simple(kind, (kind,), lambda builder, x: maths(builder, "fabs", x))
+    return simple(
         kind, (kind,), lambda builder, x: builder.select(compare(builder, "<", kind, x, x.type(0)), builder.neg(x), x)
     )
 
 
-def _conversion(target: Callable[[Any], Any]) -> Rule:
-    return lambda a: _simple(target(a), (target(a),), lambda builder, x: x)
+@rule_for(np.sign)
+def _sign(a: Any) -> Call:
+    kind = common(a)
+
+    def emit(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
+        below = builder.select(compare(builder, "<", kind, x, x.type(0)), x.type(-1), x)
+        return builder.select(compare(builder, ">", kind, x, x.type(0)), x.type(1), below)
+
+    return simple(kind, (kind,), emit)
 
 
-_rule(operator.pos, np.positive)(_conversion(common))
-_rule(bool, operator.truth)(_conversion(lambda a: types.boolean))
-_rule(int, math.trunc)(_conversion(lambda a: types.int64))
-_rule(float)(_conversion(lambda a: a if isinstance(a, types.Float) else weak_float))
+def conversion(target: Callable[[Any], Any]) -> Rule:
+    return lambda a: simple(target(a), (target(a),), lambda builder, x: x)
 
 
-@_rule(operator.not_, np.logical_not)
+rule_for(operator.pos, np.positive)(conversion(common))
+rule_for(bool, operator.truth)(conversion(lambda a: types.boolean))
+rule_for(int, math.trunc)(conversion(lambda a: types.int64))
+rule_for(float)(conversion(lambda a: a if isinstance(a, types.Float) else weak_float))
+
+
+@rule_for(operator.invert, np.invert)
+def _invert(a: Any) -> Call | None:
+    return None if isinstance(a, types.Float) else simple(_same(a), (_same(a),), ir.IRBuilder.not_)
+
+
+@rule_for(operator.not_, np.logical_not)
 def _not(a: Any) -> Call:
-    return _simple(types.boolean, (types.boolean,), ir.IRBuilder.not_)
+    return simple(types.boolean, (types.boolean,), ir.IRBuilder.not_)
 
 
-def _pick(builder: ir.IRBuilder, symbol: str, kind: Any, best: ir.Value, *others: ir.Value) -> ir.Value:
+def pick(builder: ir.IRBuilder, symbol: str, kind: Any, best: ir.Value, *others: ir.Value) -> ir.Value:
     for other in others:
         best = builder.select(compare(builder, symbol, kind, other, best), other, best)
     return best
@@ -276,7 +301,7 @@ def _pick(builder: ir.IRBuilder, symbol: str, kind: Any, best: ir.Value, *others
 def _extreme(symbol: str) -> Rule:
     def rule(a: Any, b: Any, *more: Any) -> Call:
         kind = _same(a, b, *more)
-        return _simple(kind, [kind] * (2 + len(more)), lambda builder, *values: _pick(builder, symbol, kind, *values))
+        return simple(kind, [kind] * (2 + len(more)), lambda builder, *values: pick(builder, symbol, kind, *values))
 
     return rule
 
@@ -286,95 +311,26 @@ def _extreme_or_nan(symbol: str, name: str) -> Rule:
         kind = common(a, b)
         if not isinstance(kind, types.Float):
             return _extreme(symbol)(a, b)
-        return _simple(kind, (kind, kind), lambda builder, x, y: maths(builder, name, x, y))
+        return simple(kind, (kind, kind), lambda builder, x, y: maths(builder, name, x, y))
 
     return rule
 
 
-_rule(min)(_extreme("<"))
-_rule(max)(_extreme(">"))
-_rule(np.minimum)(_extreme_or_nan("<", "minimum"))
-_rule(np.maximum)(_extreme_or_nan(">", "maximum"))
+rule_for(min)(_extreme("<"))
+rule_for(max)(_extreme(">"))
+rule_for(np.minimum)(_extreme_or_nan("<", "minimum"))
+rule_for(np.maximum)(_extreme_or_nan(">", "maximum"))
 
 
-@_rule(np.clip)
+@rule_for(np.clip)
 def _clip(a: Any, low: Any, high: Any) -> Call:
     kind = common(a, low, high)
-    return _simple(
-        kind, [kind] * 3, lambda builder, x, lo, hi: _pick(builder, "<", kind, _pick(builder, ">", kind, x, lo), hi)
+    return simple(
+        kind, [kind] * 3, lambda builder, x, lo, hi: pick(builder, "<", kind, pick(builder, ">", kind, x, lo), hi)
     )
 
 
-@_rule(np.where)
+@rule_for(np.where)
 def _where(condition: Any, a: Any, b: Any) -> Call:
     kind = _same(a, b)
-    return _simple(kind, (types.boolean, kind, kind), ir.IRBuilder.select)
-
-
-def _function(name: str) -> Rule:
-    def rule(a: Any) -> Call:
-        return _simple(_floating(a), (_floating(a),), lambda builder, x: maths(builder, name, x))
-
-    return rule
-
-
-def _binary_function(name: str) -> Rule:
-    def rule(a: Any, b: Any) -> Call:
-        kind = _floating(a, b)
-        return _simple(kind, (kind, kind), lambda builder, x, y: maths(builder, name, x, y))
-
-    return rule
-
-
-for _name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "exp2", "expm1", "log2", "log10", "log1p", "sqrt"):
-    _rule(getattr(np, _name), getattr(math, _name, None) or getattr(np, _name))(_function(_name))
-for _name in ("floor", "ceil", "trunc", "rint"):
-    _rule(getattr(np, _name))(_function(_name))
-_rule(np.round)(_function("rint"))
-_rule(np.log)(_function("log"))
-_rule(np.arctan, math.atan)(_function("atan"))
-_rule(math.pow)(_binary_function("pow"))
-_rule(math.copysign, np.copysign)(_binary_function("copysign"))
-_rule(math.fmod, np.fmod)(_binary_function("fmod"))
-_rule(math.atan2, np.arctan2)(_binary_function("atan2"))
-
-
-@_rule(math.log)
-def _logarithm(a: Any, *base: Any) -> Call | None:
-    kind = _floating(a, *base)
-    if not base:
-        return _function("log")(a)
-    return _simple(kind, (kind, kind), lambda builder, x, y: builder.fdiv(*(maths(builder, "log", v) for v in (x, y))))
-
-
-@_rule(math.ldexp, np.ldexp)
-def _ldexp(a: Any, exponent: Any) -> Call:
-    kind = _floating(a)
-
-    def emit(builder: ir.IRBuilder, x: ir.Value, k: ir.Value) -> ir.Value:
-        k = _pick(builder, "<", types.int64, _pick(builder, ">", types.int64, k, llvm.I64(-9999)), llvm.I64(9999))
-        return llvm.call(
-            builder, "ldexp" + "f" * (x.type == llvm.F32), x.type, [x, builder.trunc(k, llvm.I32)], pure=True
-        )
-
-    return _simple(kind, (kind, types.int64), emit)
-
-
-def _rounding(name: str) -> Rule:
-    def rule(a: Any) -> Call | None:
-        if not isinstance(a, types.Float):
-            return RULES[int](a)
-        return Call(
-            types.int64,
-            (a,),
-            lambda lower, values: lower.context.cast(
-                lower.builder, maths(lower.builder, name, *values), a, types.int64
-            ),
-        )
-
-    return rule
-
-
-_rule(math.floor)(_rounding("floor"))
-_rule(math.ceil)(_rounding("ceil"))
-_rule(round)(_rounding("rint"))
+    return simple(kind, (types.boolean, kind, kind), ir.IRBuilder.select)

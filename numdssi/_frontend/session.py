@@ -1,6 +1,5 @@
 """One build: compiles each of the author's functions once for each set of argument types."""
 
-import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,12 +7,12 @@ from numba.core import compiler, errors, typed_passes, types, untyped_passes
 from numba.core.compiler_machinery import PassManager, register_pass
 
 from .._errors import Error, Where
-from . import diagnosis
+from . import binding, diagnosis
 from .constants import Baked
-from .kinds import Call, Mistake, StructType
+from .kinds import Call, Known, Mistake, StructType
 from .lines import Lines
 from .lowering import Lower
-from .preparing import StrengthenLists, prepared
+from .preparing import Prepare, Translate, prepared
 from .target import descriptor
 from .typer import Typer
 
@@ -31,6 +30,8 @@ class Session:
         self.baked, self.lines, self.mistakes = Baked(), Lines(), diagnosis.Mistakes()
         self._compiled: dict[Any, Any] = {}  # None while under way
         self._depth = 0
+        self.counts_references = False
+        """Whether the code now being compiled must let go of its arrays when it faults."""
         self.ticks: dict[str, Where] = {}
 
     def pipeline(self, typingctx: Any, targetctx: Any, *arguments: Any) -> Any:
@@ -66,18 +67,13 @@ class Session:
         flags = compiler.Flags()
         flags.nrt = flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.error_model = "numpy"
-        clone = prepared(function, kinds[0].struct.cls if kinds and isinstance(kinds[0], StructType) else None)
+        clone = prepared(function, _class_of(kinds[0]) if kinds else None)
         contexts = descriptor.typing_context, descriptor.target_context
         return compiler.compile_extra(*contexts, clone, kinds, None, flags, {}, pipeline_class=self.pipeline)
 
     def call(self, typer: Typer, function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Call:
         given = [types.unliteral(kind) for kind in (*arguments, *keywords.values())]
-        positions = diagnosis.bind(
-            function, range(len(arguments)), {k: i for i, k in enumerate(keywords, len(arguments))}
-        )
-        parts = [
-            _parameter(typer, each, positions.arguments, given) for each in positions.signature.parameters.values()
-        ]
+        parts = binding.parameters(typer, function, given, list(keywords))
         compiled = self._compile(function, tuple(part.return_type for part in parts))
 
         def emit(lower: Any, values: Sequence[Any]) -> Any:
@@ -85,22 +81,14 @@ class Session:
             passed = [part.emit(lower, values) for part in parts]
             return lower.context.call_internal(lower.builder, compiled.fndesc, compiled.signature, passed)
 
-        return Call(compiled.signature.return_type, given, emit)
+        return Call(compiled.signature.return_type, given, emit, compiled.metadata["writes"])
 
 
-def _parameter(typer: Typer, parameter: inspect.Parameter, positions: dict[str, Any], given: Sequence[Any]) -> Call:
-    """How a parameter gets its value from the arguments."""
-    if parameter.kind is parameter.VAR_KEYWORD:
-        raise Mistake("compiled functions cannot take **keywords", "Name each parameter.")
-    if parameter.kind is parameter.VAR_POSITIONAL:
-        picked = positions.get(parameter.name, ())
-        kind = types.Tuple([given[i] for i in picked])
-        return Call(
-            kind, (), lambda lower, values: lower.context.make_tuple(lower.builder, kind, [values[i] for i in picked])
-        )
-    if parameter.name not in positions:
-        return typer.constant(parameter.default)
-    return Call(given[positions[parameter.name]], (), lambda lower, values: values[positions[parameter.name]])
+def _class_of(kind: Any) -> type | None:
+    if isinstance(kind, StructType):
+        return kind.struct.cls
+    value = kind.value if isinstance(kind, Known) else None
+    return value if value is None or isinstance(value, type) else type(value)
 
 
 class _Pipeline(compiler.CompilerBase):
@@ -109,9 +97,9 @@ class _Pipeline(compiler.CompilerBase):
         passes = PassManager("numdssi")
         for each, description in compiler.DefaultPassBuilder.define_untyped_pipeline(self.state).passes:
             if each is untyped_passes.ReconstructSSA:
-                passes.add_pass(StrengthenLists)
+                passes.add_pass(Prepare)
             if each is not untyped_passes.InlineInlinables:  # LLVM inlines everything, and keeps the lines
-                passes.add_pass(each, description)
+                passes.add_pass(Translate if each is untyped_passes.TranslateByteCode else each, description)
         for each in (
             typed_passes.NopythonTypeInference,
             typed_passes.PreLowerStripPhis,

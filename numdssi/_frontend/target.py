@@ -18,19 +18,13 @@ from numba.core.runtime import rtsys
 
 from .. import _markers
 from .._target import levels_of, machine
-from . import llvm
+from . import arrays, llvm
 from .faults import CallConvention
+from .kinds import nothing
 
 NAME = "numdssi"
 _EXTRA_FRAMES = 3000  # each call in an author's code is compiled some forty Python frames below its caller
-_SETTINGS = (
-    "DEBUG_NRT",
-    "DEBUG_JIT",
-    "DEBUGINFO_DEFAULT",
-    "FULL_TRACEBACKS",
-    "DISABLE_JIT",
-    "EXTEND_VARIABLE_LIFETIMES",
-)
+_SETTINGS = ("DEBUG", "DUMP_", "TRACE", "FULL_TRACEBACKS", "DISABLE_JIT", "EXTEND_VARIABLE_LIFETIMES", "JIT_COVERAGE")
 
 
 class Library(codegen.CodeLibrary):
@@ -98,6 +92,15 @@ class Context(cpu.CPUContext):
     def call_conv(self) -> CallConvention:
         return CallConvention(self)
 
+    @functools.cached_property
+    def nrt(self) -> arrays.Allocator:
+        return arrays.Allocator(self, self.enable_nrt)
+
+    def get_function(self, fn: Any, sig: Any, _firstcall: bool = True) -> Any:
+        if isinstance(fn, types.BoundFunction) and fn.typing_key == "array.reshape":
+            return lambda builder, values, loc=None: arrays.reshape(self, builder, sig.as_function(), values)
+        return super().get_function(fn, sig, _firstcall)
+
     def post_lowering(self, module: ir.Module, library: Library) -> None:
         pass
 
@@ -112,9 +115,12 @@ class Context(cpu.CPUContext):
         return llvm.call(builder, _markers.PYTHON_OBJECT, llvm.BYTE_POINTER, [], pure=True)
 
     def cast(self, builder: ir.IRBuilder, val: ir.Value, fromty: Any, toty: Any) -> ir.Value:
+        if fromty is nothing or (isinstance(fromty, types.Function) and isinstance(toty, types.NumberClass)):
+            return self.get_constant_null(toty)
         if isinstance(fromty, types.Float) and isinstance(toty, types.Integer):
+            wide = llvm.I32 if toty.bitwidth < 32 or toty == types.int32 else llvm.I64  # AVX2 has vectors of these only
             convert = builder.fptoui if toty == types.uint64 else builder.fptosi
-            return builder.trunc(llvm.freeze(builder, convert(val, llvm.I64)), ir.IntType(toty.bitwidth))
+            return builder.trunc(llvm.freeze(builder, convert(val, wide)), ir.IntType(toty.bitwidth))
         if isinstance(fromty, types.Boolean) and isinstance(toty, types.Float):
             return builder.uitofp(cgutils.as_bool_bit(builder, val), self.get_value_type(toty))
         return super().cast(builder, val, fromty, toty)
@@ -163,8 +169,10 @@ def compiling() -> Iterator[None]:
     with global_compiler_lock, target_extension.target_override(NAME), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         config.reload_config()
-        saved = {name: getattr(config, name) for name in _SETTINGS}
-        vars(config).update(dict.fromkeys(_SETTINGS, 0))
+        saved = {
+            name: value for name, value in vars(config).items() if name.startswith(_SETTINGS) and isinstance(value, int)
+        }
+        vars(config).update(dict.fromkeys(saved, 0))
         limit = sys.getrecursionlimit()
         sys.setrecursionlimit(limit + _EXTRA_FRAMES)
         try:

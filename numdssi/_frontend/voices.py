@@ -8,9 +8,11 @@ from numba.core import cgutils, types
 
 from .. import _layout, _markers
 from .._api import lanes
+from .._api.state import members_of
 from .._errors import Where
 from . import llvm
-from .attributes import field_pointer, type_of_field, view_of
+from .arrays import view_of
+from .attributes import field_pointer, type_of_field
 from .faults import context_of, fail_if
 from .kinds import Call, Mistake, RowType, StructType, is_real, shown
 
@@ -39,20 +41,22 @@ def _unpack(lower: Any, outputs: ir.Value) -> list[Any]:
     return [make(lower.context, lower.builder, each) for each in cgutils.unpack_tuple(lower.builder, outputs)]
 
 
-def _clear(typer: Any, outputs: Any) -> Call:
+def _clear(typer: Any, synth: Any, outputs: Any) -> Call:
+    remedy = "Write self.voices.render(self, events, self.output), with any number of outputs or float32 arrays."
+    if not isinstance(synth, StructType):
+        raise Mistake(f"render's first argument is {shown(synth)}", remedy)
     if not len(outputs) or any(each != _SAMPLES for each in outputs):
-        remedy = "Write self.voices.render(self, events, self.output), with any number of outputs or float32 arrays."
         raise Mistake(f"render cannot write to {shown(outputs)}", remedy)
 
     def emit(lower: Any, values: Sequence[ir.Value]) -> ir.Value:
-        builder, arrays = lower.builder, _unpack(lower, values[0])
+        builder, arrays = lower.builder, _unpack(lower, values[1])
         lengths = [builder.extract_value(array.shape, 0) for array in arrays]
         for array, length in zip(arrays, lengths, strict=True):
             fail_if(builder, builder.icmp_signed("!=", length, lengths[0]), "ValueError: the outputs differ in length")
             cgutils.memset(builder, array.data, builder.mul(length, array.itemsize), 0)
         return lengths[0]
 
-    return Call(types.int64, (outputs,), emit)
+    return Call(types.int64, (synth, outputs), emit)
 
 
 def _mix(typer: Any, outputs: Any, frame: Any, samples: Any) -> Call:
@@ -74,8 +78,6 @@ class _Functions:
     """Declares, and once per module defines, the functions that play one kind of voice."""
 
     def __init__(self, typer: Any, row: RowType, synth: Any, outputs: Any) -> None:
-        if not isinstance(synth, StructType):
-            raise Mistake(f"render's first argument is {shown(synth)}", "Write self.voices.render(self, events, ...).")
         if row.stride > 1:
             raise Mistake("Voices cannot be inside a Bank", "Declare each set of voices as an attribute of its own.")
         self.row, self.synth, self.outputs = row, synth, outputs
@@ -87,7 +89,7 @@ class _Functions:
         defined = vars(lower).setdefault("voice_functions", {})
         if (key := (self.row, self.synth, self.outputs)) not in defined:
             defined[key] = len(lower.typer.session.ticks)
-            code = self.row.member.struct.cls.tick.__code__
+            code = members_of(self.row.member.struct.cls)["tick"].__code__
             lower.typer.session.ticks[f"{_markers.STEP}{defined[key]}"] = Where(code.co_filename, code.co_firstlineno)
             self._define_alone(lower, self._define_step(lower, defined[key]), defined[key])
         rate = builder.load(llvm.at(builder, context_of(builder), _layout.SAMPLE_RATE, llvm.I64))
@@ -109,8 +111,8 @@ class _Functions:
         synth, synth_index, row, rate, index, frame, *pointers = builder.function.args
         voice = cgutils.make_anonymous_struct(builder, [row, index])
         # A voice draws on a generator of its own, so that the voices do not wait for each other.
-        midi = type_of_field(self.row.member, "_midi")
-        reference = builder.insert_value(voice, field_pointer(builder, self.row.member, voice, "_midi"), 0)
+        midi = type_of_field(self.row.member, "_voices_midi")
+        reference = builder.insert_value(voice, field_pointer(builder, self.row.member, voice, "_voices_midi"), 0)
         noise = llvm.at(builder, field_pointer(builder, midi, reference, "_noise"), 0, llvm.I32)
         local = builder.bitcast(builder.alloca(llvm.I64, _layout.CONTEXT_SIZE // 8), llvm.BYTE_POINTER)
         builder.context_pointer = local

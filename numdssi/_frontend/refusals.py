@@ -1,0 +1,58 @@
+"""What Numba would compile but must not: access without checks, and what it would quietly give another meaning."""
+
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numba.core import types
+
+from .indexing import float_index, require_writable
+from .kinds import Mistake, is_real, shown
+
+_UNCHECKED_FUNCTIONS = ("as_strided", "carray", "farray", "frombuffer")
+_UNCHECKED_ATTRIBUTES = ("ctypes", "flat")
+
+
+def check_call(function: Any, arguments: Sequence[Any]) -> None:
+    first = arguments[0] if arguments else None
+    if getattr(function, "__name__", None) in _UNCHECKED_FUNCTIONS and "num" in str(function.__module__):
+        raise Mistake(f"{function.__name__} has no bounds checks", "Use slices or reshape.")
+    is_indexing = function in (operator.getitem, operator.setitem) and isinstance(first, types.BaseTuple | types.List)
+    indices = arguments if function is slice else arguments[1:2] if is_indexing else ()
+    if any(isinstance(kind, types.Float) for kind in indices):
+        raise float_index()
+    if function in (bool, operator.not_) and isinstance(first, types.Array):
+        raise Mistake("an array is neither true nor false", "Index it, or use .any(), .all() or len().")
+    if function is operator.setitem and isinstance(first, types.Record):
+        raise assignment_to(first, "")
+    is_text = [isinstance(types.unliteral(kind), types.UnicodeType) for kind in arguments]
+    if function in (operator.eq, operator.ne) and any(is_text) and any(map(is_real, arguments)):
+        raise Mistake("a number never equals a string", "A Choice is the position of the chosen name: 0, 1 and so on.")
+    if function is np.reshape:
+        check_attribute(first, "reshape")
+
+
+def check_attribute(owner: Any, name: str) -> None:
+    if isinstance(owner, types.Array) and name in _UNCHECKED_ATTRIBUTES:
+        raise Mistake(f"an array's .{name} has no bounds checks", "Index the array itself.")
+    if isinstance(owner, types.Array) and name == "sort":
+        require_writable(owner)
+    if isinstance(owner, types.Array) and name == "reshape" and owner.layout != "C":
+        raise Mistake("only a contiguous array can be reshaped", "In an instantiation method, call .copy() first.")
+
+
+def assignment_to(owner: Any, name: str) -> Mistake:
+    if isinstance(owner, types.Record):
+        return Mistake("events are read-only", "Copy the field to a variable.")
+    return Mistake(f"cannot assign to the attribute {name} of {shown(owner)}", "Only declared state can change.")
+
+
+def creation_of(cls: type, is_struct: bool) -> Mistake:
+    if cls.__module__.startswith("numdssi._api"):
+        return Mistake(
+            f"compiled code cannot create a {cls.__name__}", "Move the declaration to the body of the class."
+        )
+    remedy = f"Declare it in the class, as in `name: {cls.__name__}`, and set its fields."
+    marking = "" if is_struct else f"Mark {cls.__name__} with @numdssi.struct. "
+    return Mistake(f"compiled code cannot create a {cls.__name__}", marking + remedy)

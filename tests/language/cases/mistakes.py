@@ -1,0 +1,499 @@
+"""What does not build: the cause, the line and the remedy. See support/cases.py."""
+
+import ctypes
+import math
+import random
+import threading
+import time
+
+import numpy as np
+import scipy.signal
+import scipy.special
+from numpy.typing import NDArray
+
+import numdssi
+
+TABLE = np.arange(8.0)
+GROWING = [1.0, 2.0]
+OBJECTS = np.array([None, 1])
+LOCK = threading.Lock()
+GENERATOR = np.random.default_rng(1)
+SLEEP = ctypes.CDLL(None).usleep
+SLEEP.argtypes, SLEEP.restype = [ctypes.c_int], ctypes.c_int
+counter = 0
+
+
+@numdssi.struct
+class Cell:
+    level: float
+
+
+class Plain:
+    pass
+
+
+def helper(x, y=1):
+    return x + y
+
+
+def run_zeros(n, y):
+    y[:] = np.cumsum(np.zeros(n))  # error: allocates | __init__
+
+
+def run_list(k):
+    values = [1.0] * k  # error: allocates | Lists
+    return values[0]
+
+
+def run_comprehension(k):
+    return [i for i in range(k) if i][0]  # error: allocates | Lists
+
+
+def run_string(k):
+    return len(str(k))  # error: allocates | strings
+
+
+def run_set(k):
+    return len({k, 2})  # error: allocates | sets
+
+
+def run_print(k):
+    print("k is", k)  # error: print | ControlOut
+
+
+def run_print_formatted(f):
+    print(f"f is {f:.2f}")  # error: print | interpret=True
+
+
+def run_print_with_keywords(f):
+    print(f, flush=True)  # error: print | interpret=True
+
+
+def run_random_array(n, y):
+    y[:] = np.cumsum(np.random.random(n))  # error: allocates
+
+
+class run_replacing_an_array:
+    def value(self):
+        self.a = self.empty  # error: replaces an array | self.array[:] =
+
+
+class run_allocation_in_a_callee:
+    def inner(self):
+        return np.zeros(self.k)  # error: allocates
+
+    def value(self):
+        return self.inner()[0]
+
+
+def run_clock():
+    return time.time()  # error: time needs Python | module level
+
+
+def run_open():
+    return open("file")  # noqa: SIM115  # error: open | Python
+
+
+def run_lock():
+    LOCK.acquire()  # error: acquire needs Python
+
+
+def run_foreign_function(k):
+    return SLEEP(k)  # error: Python
+
+
+def init_fft(a):
+    return np.fft.rfft(a)  # error: rfft needs Python | numdssi.dsp
+
+
+def init_scipy(k):
+    return scipy.signal.firwin(k, 0.1)  # error: firwin needs Python | module level
+
+
+def init_scipy_ufunc(d):
+    return scipy.special.i0(d)  # error: i0 needs Python | module level
+
+
+def init_linear_algebra(m):
+    return np.linalg.inv(m)  # error: inv needs Python | module level
+
+
+def init_numpy_that_numba_lacks(a):
+    return np.gradient(a)  # error: gradient needs Python | module level
+
+
+def init_unknown_keyword(m):
+    return np.roll(m, 1, axis=0)  # error: roll cannot take | axis=int
+
+
+def run_random_generator():
+    return GENERATOR.random()  # error: random function | np.random.random
+
+
+def run_random_choice():
+    return random.choice((1, 2))  # error: random function | np.random.random
+
+
+def run_undefined_name(f):
+    return f * gain  # noqa: F821  # error: gain is not defined | self.
+
+
+def run_used_before_assignment(f):
+    level += f  # noqa: F821  # error: level | self.
+    return level
+
+
+def run_misspelt_function(f):
+    return math.tahn(f)  # error: math has no attribute tahn | tanh
+
+
+def run_float_index(a, f):
+    return a[f]  # error: must be an int | int()
+
+
+def run_float_slice(a, k):
+    return a[: k / 2].sum()  # error: must be an int | //
+
+
+def run_float_range(k):
+    for i in range(k / 2):  # error: range cannot take (float) | int()
+        k += i
+
+
+def init_float_size(d):
+    return np.zeros(d * 100)  # error: zeros cannot take (float64) | int()
+
+
+def run_too_many_indices(a, k):
+    return a[k, 0]  # error: 2 indices | 1 dimension
+
+
+def run_indexing_a_number(f, k):
+    return f[k]  # error: float32 cannot be indexed | SmoothControl
+
+
+def run_iterating_a_number(n):
+    for i in n:  # error: int | range(
+        n += i
+
+
+def run_text_and_number(f):
+    return f + "loud"  # error: the operator + cannot take (float32, str)
+
+
+def run_math_on_an_array(x):
+    return math.sin(x)  # error: sin cannot take | np.sin
+
+
+def run_array_as_a_condition(x):
+    if x > 0:  # error: array | any()
+        return 1
+
+
+def run_array_in_an_element(x, y):
+    y[0] = x * 2  # error: cannot store | Index the array
+
+
+def run_complex_in_a_real_array(x, y):
+    y[:] = x * 1j  # error: cannot store a complex | agree
+
+
+def run_writing_an_input(x):
+    x[0] = 1  # error: read-only | output
+
+
+def run_writing_a_table():
+    TABLE[:] = 0  # error: read-only | state array
+
+
+def run_writing_through_ravel():
+    TABLE.ravel()[0] = 1  # error: read-only
+
+
+def run_writing_through_reshape():
+    TABLE.reshape(2, 4).T[0, 0] = 1  # error: read-only
+
+
+def run_writing_through_a_view():
+    TABLE.view(np.int64)[0] = 1  # error: read-only
+
+
+def run_writing_through_asarray():
+    np.ascontiguousarray(np.asarray(TABLE))[0] = 1  # error: read-only
+
+
+def run_writing_through_flip():
+    np.flip(np.atleast_2d(np.expand_dims(TABLE, 0)))[0, 0] = 1  # error: read-only
+
+
+def run_writing_a_column_of_events(events):
+    events["note"][0] = 1  # error: read-only
+
+
+def run_writing_a_column_of_events_by_attribute(events):
+    events.note[0] = 1  # error: read-only
+
+
+def init_sorting_a_table():
+    TABLE.sort()  # error: read-only
+
+
+def run_writing_a_module_list(f):
+    GROWING[0] = f  # error: cannot be changed | NDArray
+
+
+def run_appending_to_a_module_list(f):
+    GROWING.append(f)  # error: append | NDArray
+
+
+def run_writing_an_event(events):
+    events[0].note = 1  # error: events are read-only
+
+
+def run_writing_an_event_by_name(events):
+    events[0]["note"] = 1  # error: events are read-only
+
+
+def run_misspelt_event_field(events):
+    return events[0].pitch  # error: event has no attribute pitch | velocity
+
+
+def run_misspelt_event_key(events):
+    return events[0]["pitch"]  # error: event has no attribute pitch | velocity
+
+
+def run_segments_swapped(n, events):
+    return numdssi.segments(events, n)  # error: segments cannot take | numdssi.segments(n, events)
+
+
+def run_unpacking_segments_wrongly(n, events):
+    for start, end in numdssi.segments(n, events):  # error: 3 values | 2 names
+        n += end - start
+
+
+def run_two_types(k, a):
+    value = a if k else 0.5  # error: float32 array | one type
+    return value
+
+
+def run_two_return_types(k, a):  # error: different types | every path
+    if k:
+        return a
+    return k, k
+
+
+def run_global():
+    global counter
+    counter += 1  # error: global | declared field
+
+
+def run_import(f):
+    import cmath  # error: cannot import | top of the file
+
+    return cmath.exp(f)
+
+
+def run_try(a, k):
+    k += 1
+    try:  # error: try or with | if
+        return a[k]
+    except IndexError:
+        return 0
+
+
+def run_with(f):
+    with np.errstate(all="ignore"):  # error: try or with
+        return f
+
+
+def run_wrong_arguments(f):
+    return helper(f, z=2)  # error: wrong arguments for helper | helper(x, y=1)
+
+
+def run_keyword_dictionary(f):
+    return helper(**{"x": f})  # error: ** | Name each
+
+
+class run_recursion:
+    def value(self):
+        return self.value() if self.k else 0  # error: calls itself | loop
+
+
+def run_creating_a_struct():
+    return Cell()  # error: cannot create a Cell | name: Cell
+
+
+def run_creating_an_object():
+    return Plain()  # error: cannot create a Plain | @numdssi.struct
+
+
+def init_creating_a_port():
+    return numdssi.Control(0, 1)  # error: cannot create a Control | body of the class
+
+
+def run_calling_a_number(f):
+    return f(2)  # error: float32 cannot be called | parentheses
+
+
+def run_array_of_objects():
+    return OBJECTS[1]  # error: cannot use OBJECTS | numbers
+
+
+def run_unchecked_access(a):
+    return a.flat[100]  # error: no bounds checks | Index
+
+
+def run_strides(a):
+    return np.lib.stride_tricks.as_strided(a, (99,), (4,))  # error: no bounds checks | slices
+
+
+class run_undeclared_field:
+    def value(self):
+        self.phase = self.f  # error: phase is not a declared field | phase: numdssi.f32
+
+
+class init_undeclared_array:
+    def value(self):
+        self.grid = np.zeros((2, 2))  # error: not a declared field | grid: numdssi.Array[np.float64, 2]
+
+
+class init_undeclared_struct:
+    def value(self):
+        self.cell = Cell()  # error: Declare it in the class
+
+
+class run_field_without_a_type:
+    phase = 0.0
+
+    def value(self):
+        self.phase += 0.1  # error: phase is a constant | phase: numdssi.f32 = 0.0
+
+
+class run_misspelt_field:
+    cutoff: float
+
+    def value(self):
+        return self.cutof  # error: not a declared field | Did you mean cutoff?
+
+
+class run_misspelt_method:
+    def value(self):
+        return self.proces(1)  # error: not a declared field or a method
+
+
+class run_method_without_parentheses:
+    def level(self):
+        return 1.0
+
+    def value(self):
+        return self.level * 2  # error: method level | parentheses
+
+
+class run_method_without_self:
+    def level():
+        return 1.0
+
+    def value(self):
+        return self.level()  # error: wrong arguments for level | self
+
+
+class run_array_in_a_number:
+    def value(self):
+        self.f = self.a  # error: f is declared as float32 | f: NDArray[np.float32]
+
+
+class run_number_in_an_array:
+    def value(self):
+        self.a = 0.0  # error: a is declared as | self.a[:] =
+
+
+class run_replacing_an_output:
+    def value(self):
+        self.output = self.input * 2  # error: cannot be replaced | self.output[:] =
+
+
+class run_assigning_a_control:
+    gain = numdssi.Control(0, 1)
+
+    def value(self):
+        self.gain = 1  # error: gain is an input | Copy it
+
+
+class run_smooth_control_as_a_number:
+    gain = numdssi.SmoothControl(0, 1)
+
+    def value(self):
+        self.output[0] = self.input[0] * self.gain  # error: cannot store | Index the array
+
+
+class run_choice_compared_with_its_name:
+    wave = numdssi.Choice("saw", "square")
+
+    def value(self):
+        return self.wave == "saw"  # error: never equals | position
+
+
+class run_assigning_the_rate:
+    def value(self):
+        self.sample_rate = 1  # error: sample_rate cannot be assigned | Remove
+
+
+class run_replacing_a_struct:
+    first: Cell
+    second: Cell
+
+    def value(self):
+        self.first = self.second  # error: cannot be replaced | fields
+
+
+class run_replacing_a_member:
+    cells = numdssi.Bank(Cell, 2)
+
+    def value(self):
+        self.cells[0] = self.cells[1]  # error: cannot be replaced | fields
+
+
+class run_float_bank_index:
+    cells = numdssi.Bank(Cell, 2)
+
+    def value(self):
+        return self.cells[self.f]  # error: index must be an int
+
+
+class run_calling_a_struct:
+    cell: Cell
+
+    def value(self):
+        return self.cell(1)  # error: Cell has no method __call__
+
+
+class run_read_only_property:
+    @property
+    def level(self):
+        return 1
+
+    def value(self):
+        self.level = 2  # error: property | setter
+
+
+class run_calling_a_control_method:
+    def setup(self):
+        pass
+
+    def value(self):
+        self.setup()  # error: control method | new method
+
+
+class run_missing_base_method:
+    def value(self):
+        return super().value()  # error: no base class has a method value
+
+
+class run_result_of_a_procedure:
+    samples: NDArray[np.float32]
+
+    def step(self):
+        self.f += 1
+
+    def value(self):
+        self.output[0] = self.step()  # error: None | return
