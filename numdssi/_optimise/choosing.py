@@ -37,9 +37,13 @@ class _Chooser:
         is_voice = self.tick and not loop.parent
         where = self.tick if is_voice else line_of(self.module, self.function, loop)
         subject = "for a few voices, tick" if is_voice else "loop"
-        if where in self.renders or (is_cold(self.function, loop) and not loop.children):
-            return self.within(loop.children)
         body = [each for label in loop.blocks for each in self.function.blocks[label].instructions]
+        if where in self.renders:  # of the toolkit's own loops, only the search for sounding voices is worth it
+            if loop.children or not any(each.parts.detail == _markers.OPAQUE for each in body if each.op == "call"):
+                return self.within(loop.children)
+            where = None
+        if is_cold(self.function, loop) and not loop.children:
+            return []
         if any(each.op == "load" and not self.events.isdisjoint(each.uses) for each in body):
             self.notes.refused(where, subject, self.level, Unsupported("it goes through events"))
             return self.within(loop.children)

@@ -1,6 +1,8 @@
 """What became of each of the author's loops, in words."""
 
 import collections
+import itertools
+import os
 from collections.abc import Iterable, Sequence
 
 from .._errors import Where
@@ -10,14 +12,14 @@ from .graph import Unsupported
 from .ir import Function, Instruction, Module
 
 
-def _at(where: Where | None, subject: Where) -> str:
-    return (
-        ""
-        if where in (None, subject) or not where
-        else f" (line {where.line})"
-        if where.file == subject.file
-        else f" ({where})"
-    )
+def _at(subject: Where, *places: Where | None) -> str:
+    """Other lines that a remark about `subject` concerns."""
+    files = itertools.groupby(sorted({each for each in places if each and each != subject}), key=lambda each: each.file)
+    parts = [
+        f"{'line ' if file == subject.file else f'{os.path.basename(file)}:'}{', '.join(str(each.line) for each in group)}"
+        for file, group in files
+    ]
+    return f" ({'; '.join(parts)})" if parts else ""
 
 
 def line_of(module: Module, function: Function, loop: Loop) -> Where | None:
@@ -52,16 +54,14 @@ class Explanation:
             return
         text = f"{subject} vectorised"
         if serial := list(serial):
-            lines = sorted({each for each in serial if each})
-            places = ", ".join(str(each.line) if each.file == where.file else str(each) for each in lines)
-            text += f", but for a recurrence that runs sample by sample{f' (line {places})' * bool(places)}"
+            text += f", but for a recurrence that runs sample by sample{_at(where, *serial)}"
         for detour in detours[:1]:
-            text += f"; scalar when {detour.reason}{_at(detour.where, where)}"
+            text += f"; scalar when {detour.reason}{_at(where, detour.where)}"
         self.add(where, text, level, lanes)
 
     def refused(self, where: Where | None, subject: str, level: Level, obstacle: Unsupported) -> None:
         if where:
-            self.add(where, f"{subject} not vectorised: {obstacle.reason}{_at(obstacle.where, where)}", level)
+            self.add(where, f"{subject} not vectorised: {obstacle.reason}{_at(where, obstacle.where)}", level)
 
     def find_float64(self, module: Module, function: Function, everywhere: bool) -> None:
         flow = Flow(function)

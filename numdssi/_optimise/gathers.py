@@ -33,14 +33,28 @@ def _indices(lanes: Values, kind: str, pointer: Node) -> tuple[str, str]:
 
 
 def _fetch(lanes: Values, kind: str, base: str, indices: str, loaded: str) -> str:
-    writer, vector = lanes.writer, "poison"
-    row = writer.variable(lanes.of("i32"), indices)
-    for lane in range(lanes.width):
-        index = writer.value(f"load volatile i32, ptr {writer.value(f'getelementptr i32, ptr {row}, i64 {lane}')}")
-        place = writer.value(f"getelementptr {kind}, ptr {base}, i32 {index}")
-        value = writer.value(f"load volatile {loaded}, ptr {place}, align {SIZES[kind]}")  # in turn, to spare registers
-        vector = writer.value(f"insertelement {lanes.of(loaded)} {vector}, {loaded} {value}, i64 {lane}")
-    return vector
+    """Everything is pinned in order, one register at a time, or LLVM would start all the loads and spill them."""
+    writer, level = lanes.writer, lanes.work.level
+    row, count = writer.variable(lanes.of("i32"), indices), min(lanes.width, level.lanes * 4 // SIZES[loaded])
+    register, pieces = f"<{count} x {loaded}>", []
+    for start in range(0, lanes.width, count):
+        piece = "poison"
+        for lane in range(count):
+            slot = writer.value(f"getelementptr i32, ptr {row}, i64 {start + lane}")
+            place = writer.value(
+                f"getelementptr {kind}, ptr {base}, i32 {writer.value(f'load volatile i32, ptr {slot}')}"
+            )
+            value = writer.value(f"load volatile {loaded}, ptr {place}, align {SIZES[kind]}")
+            piece = writer.value(f"insertelement {register} {piece}, {loaded} {value}, i64 {lane}")
+        if level.has_masks and count * SIZES[loaded] == 64:
+            piece = writer.value(
+                f'call {register} asm sideeffect "", "=v,0"({register} {piece}) nounwind memory(inaccessiblemem: readwrite)'
+            )
+        pieces.append(piece)
+    while len(pieces) > 1:
+        half, count = Values(lanes.work, count, ""), 2 * count
+        pieces = [half.shuffle(loaded, a, b, range(count)) for a, b in zip(pieces[::2], pieces[1::2], strict=True)]
+    return pieces[0]
 
 
 def read(lanes: Values, kind: str, pointer: Node) -> str:

@@ -8,7 +8,7 @@ from .flow import postorder
 from .graph import Node
 from .pairs import Pair
 from .shapes import Shapes
-from .skipping import Arm, with_arms
+from .skipping import Arm, is_slow, with_arms
 from .slack import slack
 from .values import EVERY_LANE, Values
 
@@ -61,10 +61,26 @@ class Lanes(Values):
             self.keep(node, self.read(node.type, node.args[0], node.when, is_uniform=shape.stride == 0))
         elif node.op == "call" and node.when and not shape.is_early and cost(node)[0] > _FEW_OPERATIONS:
             self._sometimes(self.anywhere(node.when), [], [node])
+        elif (
+            node.op == "select"
+            and self.width == 1
+            and node in self.work.recurrent
+            and is_slow(node.args[0], self.shapes)
+        ):
+            self._branch(node)
         elif shape.stride is not None or node.type not in ("i64", "ptr"):  # those wait to see if 32 bits will do
             self.in_form(node, node)
         if shape.is_assumed and not shape.is_early:
             self._check_assumption(node)
+
+    def _branch(self, choice: Node) -> None:
+        """A branch that is predicted adds nothing to a recurrence, where a select would."""
+        test, chosen, other = map(self.wide, choice.args)
+        result = self.writer.variable(choice.type, other)
+        with self.writer.only_if(test):
+            self.writer.pin()
+            self.writer.put(choice.type, chosen, result)
+        self.keep(choice, self.writer.get(choice.type, result))
 
     def _arm(self, arm: Arm) -> None:
         test = arm.test if arm.truth else self.shapes.graph.negation(arm.test)

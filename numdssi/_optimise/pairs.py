@@ -83,7 +83,13 @@ def find_pairs(nodes: Sequence[Node], shapes: Shapes, narrow: Collection[Node]) 
             continue
         (bound, scale), *_ = offsets[1]
         fits = all(index in narrow or shapes[index].stride == 0 for index, _ in offsets[1])
-        if fits and bound.op == "within" and scale == 1 and bound in narrow and shapes[bound.args[1]].stride == 0:
+        if (
+            fits
+            and bound.op == "within"
+            and scale == 1
+            and bound.args[0] in narrow
+            and shapes[bound.args[1]].stride == 0
+        ):
             (terms, constant), sizes = _unwrapped(bound, shapes)
             if all(size in narrow or size.constant for size, _ in sizes):
                 loads[node.args[0].args[0], terms, sizes, constant] = node

@@ -271,6 +271,8 @@ class Region:
             return graph.compare(parts.detail, *args)
         if op == "xor" and args[1] is graph.true:
             return graph.negation(args[0])
+        if op == "add" and (wrapped := self._as_wrapping(*args) or self._as_wrapping(*args[::-1])):
+            return wrapped
         if op != "call":
             return graph.pure(op, parts.type, *args, detail=parts.detail)
         if parts.detail in _OPERATIONS:
@@ -278,3 +280,20 @@ class Region:
         if INTRINSIC.fullmatch(parts.detail) and parts.type != "double":
             return graph.pure("call", parts.type, *args, detail=parts.detail)
         return graph.new("call", parts.type, tuple(args), parts.detail, when)
+
+    def _as_wrapping(self, index: Node, extra: Node) -> Node | None:
+        """`index + extra` as `index + length if index < 0 else index`, if that is what LLVM has rewritten."""
+        graph, zero = self.graph, self.graph.outer(index.type, 0)
+        if extra.op == "select" and extra.args[2] is zero and extra.args[0].detail == "slt":
+            test, length = extra.args[:2]
+        elif extra.op == "and" and index.type == "i64":
+            for shifted, length in (extra.args, extra.args[::-1]):  # noqa: B007
+                count = shifted.args[1].constant if shifted.op in ("lshr", "ashr") else None
+                if count is not None and ((shifted.op, count) == ("ashr", 63) or length.constant == 1 << 63 - count):
+                    break
+            else:
+                return None
+            test = graph.compare("slt", shifted.args[0], zero)
+        else:
+            return None
+        return graph.select(test, graph.pure("add", index.type, index, length), index)

@@ -26,7 +26,7 @@ class Arm:
     results: list[Node]
 
 
-def _is_slow(test: Node, shapes: Shapes) -> bool:
+def is_slow(test: Node, shapes: Shapes) -> bool:
     is_stage = (
         test.op == "icmp" and test.detail == "eq" and test.args[0].op == "phi" and test.args[1].constant is not None
     )
@@ -37,7 +37,7 @@ def with_arms(nodes: Sequence[Node], shapes: Shapes, fixed: Iterable[Node] = ())
     """The nodes in a working order, with each arm in one piece. `fixed` nodes go in none."""
     choices = collections.defaultdict(list)
     for node in nodes:
-        if node.op == "select" and _is_slow(node.args[0], shapes):
+        if node.op == "select" and is_slow(node.args[0], shapes):
             choices[node.args[0]].append(node)
     if not choices:
         return list(nodes)

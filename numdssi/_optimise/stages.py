@@ -81,7 +81,7 @@ class Planner:
     def lockstep_cycles(self) -> float:
         """For one round of a vector whose lanes are independent, recurrences and all."""
         throughput = self._level.lanes * sum(map(self._vector_cycles, self._nodes))
-        return max(throughput, self.scalar_cycles()) + _MIX_CYCLES
+        return (throughput + max(throughput, self.scalar_cycles())) / 2 + _MIX_CYCLES
 
     def _gaps(self, size: int) -> set[Node]:
         before = set(postorder(self.recurrent, self._needs))

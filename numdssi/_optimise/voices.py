@@ -22,10 +22,12 @@ from .stages import Planner
 from .values import Work
 from .writer import Writer
 
+_ALONE_OVERHEAD_CYCLES = 4
+
 
 def voice_lanes(level: Level) -> int:
-    """Two vectors at once hide each other's latency, where there are registers enough, or the vectors are short."""
-    return level.lanes if level.lanes == 8 else 2 * level.lanes
+    """Two vectors at once hide each other's latency, which is worth more than the registers that they take."""
+    return 2 * level.lanes
 
 
 def _together(step: Function, suffix: str, inlining: str) -> Writer:
@@ -115,7 +117,7 @@ class Ensemble:
     def functions(self, alone_cycles: float | None) -> list[Function]:
         """`alone_cycles` is what a voice costs by itself, if its samples fill the lanes: a few are then faster so."""
         planner, width = Planner(self.nodes, self.shapes, (), self.level), voice_lanes(self.level)
-        few = int(planner.lockstep_cycles() / max(alone_cycles or planner.scalar_cycles(), 1.0))
+        few = int(planner.lockstep_cycles() / ((alone_cycles or planner.scalar_cycles()) + _ALONE_OVERHEAD_CYCLES))
         writer, shared = _together(self.step, "", "alwaysinline"), [" ".join(each) for each in self.step.parameters]
 
         def play(version: Function, first: str, mask: str) -> Function:
@@ -131,7 +133,7 @@ class Ensemble:
             writer.value(f"icmp ule i64 {writer.value('call i64 @llvm.ctpop.i64(i64 %mask)')}, {limit}"), one_by_one
         )
         versions = []
-        if self.level.has_masks:  # half as many lanes will do when the voices that sound are all in one half
+        if self.level.lanes >= 8:  # half as many lanes will do when the voices that sound are all in one half
             half = width // 2
             upper, lower = writer.value(f"lshr i64 %mask, {half}"), writer.value(f"and i64 %mask, {(1 << half) - 1}")
             with writer.aside("half") as one_half:
@@ -163,7 +165,10 @@ class Ensemble:
                     node, early.masked_load(node.type, field(node.type, node.args[0], "%first"), sounding, copies)
                 )
             early.step(node)
-        phis = self.graph.phis
+        # What is only ever set to the frame, as `midi.frame` is, needs no vector until the end.
+        read = {each for node in self.graph.wanted for each in order.links(node)}
+        clocks = [phi for phi in self.graph.phis if phi.back is self.frame and phi not in read]
+        phis = [phi for phi in self.graph.phis if phi not in clocks]
         state = {phi: writer.variable(early.form(phi)[1], early.in_form(phi.start or phi, phi)) for phi in phis}
         frame, end = writer.variable("i64", "%start"), fresh("end")
         mixer = Mixer(early, [effect for effect in self.graph.effects if effect.op == "mix"])
@@ -195,9 +200,13 @@ class Ensemble:
             writer.value(f"icmp slt i64 {reached}, %end"),
         )
         writer.leave_if(writer.value(f"and i1 {is_whole}, {has_more}"), batch)
+        writer.leave_if(writer.value(f"icmp eq i64 {reached}, %start"), declined)
+        final = early.spread("i64", writer.value(f"sub i64 {reached}, 1"))
+        early.known.update({("wide", phi): final for phi in clocks})
         for phi in phis:
-            assert phi.slot is not None
             early.keep(phi, writer.get(early.form(phi)[1], state[phi]))
+        for phi in self.graph.phis:
+            assert phi.slot is not None
             kind, value = phi.type, early.wide(phi)
             if self._is_row(kind, phi.slot):
                 early.masked_store(kind, value, field(kind, phi.slot, "%first"), sounding)

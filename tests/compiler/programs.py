@@ -5,6 +5,7 @@ import random
 HEAD = """
 from numdssi import f32
 TABLE = np.linspace(-1, 1, 200).astype(f32)
+CYCLE = np.cos(np.arange(128)).astype(f32)
 GRID = np.sin(np.arange(240)).reshape(3, 80).astype(f32)
 """
 FIELDS = """
@@ -54,6 +55,9 @@ class Body:
             lambda: f"self.other[{self.index('self.other')}]",
             f"(TABLE[int(math.tanh(f32({u})) * 99)] - TABLE[int(math.tanh(f32({u})) * 99) + 1])",
             f"GRID[self.stage, int(math.tanh(f32({u})) * 70)]",
+            "(CYCLE[int(x * 300) & 127] - CYCLE[int(x * 300) + 1 & 127])",
+            "(self.line[(self.p - int(x * 40)) % 70] - self.line[(self.p - int(x * 40) - 1) % 70])",
+            "(CYCLE[int(x * 127.5)] - CYCLE[int(x * 127.5) + 1])",
             "f32(self.d)",
             "(self.count % 7 * 0.1)",
             "np.random.random()",

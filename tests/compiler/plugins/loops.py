@@ -9,6 +9,7 @@ import numdssi
 from numdssi import f32
 
 TABLE = np.sin(np.linspace(0, 2 * np.pi, 257)).astype(f32)
+CYCLE = TABLE[:256].copy()
 TAPS = np.hanning(42)[1:-1].astype(f32) / 20
 
 
@@ -352,6 +353,66 @@ class Oscillator(Effect):
             self.phase = (self.phase + (self.knob - 0.5) / 4) % 1.0
             self.slow = (self.slow + 1 / 64) % 1.0
             self.output[i] = math.sin(math.tau * self.phase) * math.cos(math.tau * self.slow) + self.input[i]
+
+
+@numdssi.plugin
+class WholePhases(Effect):
+    """Integer phases that wrap, reading neighbours round the end of a table whose length is a power of two."""
+
+    short: np.uint32 = 4_000_000_000
+    long: int = 2**33 + 5
+
+    def run(self, n):
+        step = 1 + int(self.knob * 2**27)
+        for i in range(n):
+            self.short = (int(self.short) + step) & 0xFFFFFFFF
+            index = int(self.short) >> 24
+            self.output[i] = CYCLE[index] - CYCLE[(index + 1) & 255] + CYCLE[self.long >> 24 & 255]
+            self.long = (self.long + step) & 0xFFFFFFFF
+            place = int(self.input[i] * 255)
+            self.output[i] += CYCLE[place] * CYCLE[place + 1]
+
+
+@numdssi.plugin
+class RowsOfFilters(Effect):
+    """Direct form I, whose sections must work two samples apart."""
+
+    memory: numdssi.Array[f32, 2] = np.zeros((8, 4))
+
+    def run(self, n):
+        for i in range(n):
+            x = self.input[i]
+            for k in range(8):
+                z = self.memory[k]
+                y = 0.6 * x + 0.3 * z[0] + 0.1 * z[1] + 0.3 * self.knob * z[2] - 0.2 * z[3]
+                z[1], z[0], z[3], z[2] = z[0], x, z[2], y
+                x = y
+            self.output[i] = x
+
+
+@numdssi.plugin
+class Resonators(Effect):
+    sections = numdssi.Bank(Section, 21)
+
+    def run(self, n):
+        for i in range(n):
+            total = 0.0
+            for k, section in enumerate(self.sections):
+                total += section.tick(self.input[i], self.knob * k / 32)
+            self.output[i] = total / 16
+
+
+@numdssi.plugin
+class Modes(Effect):
+    level: f32
+
+    def run(self, n):
+        for i in range(n):
+            x = self.input[i]
+            x = math.sin(3 * x) * x if self.knob > 0.6 else math.exp(x) - 1 if self.knob > 0.3 else x
+            keep = 0.5 if x > self.level else 0.99
+            self.level = keep * self.level + (1 - keep) * x
+            self.output[i] = math.tanh(math.exp(self.level))
 
 
 # The rest work on whole blocks, so their output depends on where those are cut.
