@@ -32,7 +32,7 @@ def _measure(instance: Instance, port: Port, other: Port) -> None:
     instance.clearance = min(instance.clearance, port.above, port.below)
 
 
-@native(inline=False)
+@native(inline=True)
 def measure_overlaps(instance: Instance) -> None:
     instance.rewired, instance.clearance = False, _FAR
     port = instance.inputs
