@@ -1,5 +1,6 @@
 """Python values that compiled code names: numbers, tuples, baked arrays, functions and classes."""
 
+import contextlib
 import enum
 import hashlib
 import inspect
@@ -18,6 +19,7 @@ from .kinds import Known, weak_float
 
 MAX_BAKED_BYTES = 1 << 30  # code reaches its constants with 32-bit offsets
 _LONGEST_TUPLE = 64
+_LONGEST_RANGE = 1 << 20
 _NEEDING_PYTHON = ("numpy.linalg", "numpy.fft", "scipy")  # whatever Numba, or a package that extends it, says
 
 
@@ -25,13 +27,14 @@ def _normal(value: Any) -> Any:
     """A list reads as a tuple, a long run of numbers as an array, and a member of an IntEnum as an int."""
     if isinstance(value, enum.IntEnum | enum.IntFlag):
         return int(value)
-    if type(value) is frozenset or (type(value) is range and len(value) <= MAX_BAKED_BYTES // 8):
+    if type(value) is frozenset or (type(value) is range and len(value) <= _LONGEST_RANGE):
         value = tuple(value)
     if type(value) not in (list, tuple):
         return value
     is_numbers = all(type(each) in (int, float) for each in value)
-    if is_numbers and len(value) > _LONGEST_TUPLE:
-        return np.array(value)
+    if len(value) > _LONGEST_TUPLE and type(value[0]) in (int, float, list, tuple):
+        with contextlib.suppress(ValueError):  # rows that differ in length stay tuples
+            return np.array(value)
     if is_numbers and type(value) is list and any(type(each) is float for each in value):
         return tuple(map(float, value))
     return tuple(value)

@@ -65,6 +65,8 @@ def resolve(typer: Any, function: Any, arguments: Sequence[Any], keywords: dict[
         and isinstance(arguments[1], types.IntegerLiteral)
     ):
         return item(first, arguments[1])
+    if function is operator.getitem and isinstance(first, types.BaseTuple) and isinstance(arguments[1], types.Boolean):
+        return typer.call(function, (first, types.int64))
     is_iterating = function in _ITERATING
     is_picking = function is operator.getitem and isinstance(arguments[1], types.Integer)
     if (is_iterating or is_picking) and any(map(_is_mixed, arguments)):

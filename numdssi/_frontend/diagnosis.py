@@ -9,7 +9,7 @@ import numpy as np
 from numba.core import errors, types, utils
 
 from .._errors import Where, is_ours
-from .kinds import Bound, Misplaced, Mistake, StructType, is_real, shown
+from .kinds import Bound, Known, Misplaced, Mistake, StructType, is_real, shown
 
 _SUBSET = "Compiled code is the part of Python and NumPy that Numba supports."
 _ELSEWHERE = "Call it at module level, or in setup or configure, and keep the result in an array."
@@ -66,7 +66,7 @@ def _reword(error: Exception, text: str, clash: tuple[Any, Any]) -> Mistake:
     if "yield in a closure" in text:
         remedy = "Give it straight to sum, min, max, any or all, or write a for loop."
         return Mistake("compiled code cannot keep a generator expression", remedy)
-    if "f-string" in text:
+    if "f-string" in text or "FORMAT_WITH_SPEC" in text:
         return Mistake("compiled code cannot format text", "Use numbers, and leave text to control methods.")
     if re.search("make_function|captur", text):
         remedy = "Pass the variables that it uses as arguments, or make it a method."
@@ -78,6 +78,8 @@ def _reword(error: Exception, text: str, clash: tuple[Any, Any]) -> Mistake:
 
 
 def _two_types(name: str, first: Any, second: Any) -> Mistake:
+    if isinstance(first, Bound | Known | types.Function):
+        return Mistake(f"{name} is a different function on each path", "Call each function in its own branch of an if.")
     if isinstance(first, StructType) and isinstance(second, StructType) and first.name == second.name:
         cause = f"{name} is a {first} from one Bank on one path, and from elsewhere on another"
         return Mistake(cause, "Call its methods in each branch, or pass it to a function there.")

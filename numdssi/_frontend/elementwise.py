@@ -17,7 +17,8 @@ _BINARY = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "and_", "or
 _OTHERS = ("neg", "pos", "invert", "lt", "le", "gt", "ge", "eq", "ne")
 _OPERATORS = {abs, *(getattr(operator, name) for name in (*_BINARY, *_OTHERS))}
 _IN_PLACE = {getattr(operator, f"i{name}".rstrip("_")): getattr(operator, name) for name in _BINARY}
-_INPUTS = {np.clip: 3, np.where: 3, np.sinc: 1, np.round: 1}
+_INPUTS = {np.clip: 3, np.where: 3, np.sinc: 1, np.round: 1, np.nan_to_num: 1}
+_COPYING = (np.ndarray.astype, np.array, np.copy)
 # What each reduction does at each step, and where it starts; with None, from the first element.
 _FOLDS: dict[Any, tuple[Any, int | None]] = {
     **dict.fromkeys((sum, np.sum, np.mean, np.count_nonzero), (np.add, 0)),
@@ -56,10 +57,11 @@ def _formula(typer: Any, function: Any, kinds: Sequence[Any]) -> tuple[Any, Call
 
 def resolve(typer: Any, function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> ArrayCall | None:
     given = [*arguments, *keywords.values()]
-    if function is np.ndarray.astype and len(given) == 2 and is_numeric(given[0]):
-        return _conversion(*given)
+    if function in _COPYING and 0 < len(given) <= 2 and set(keywords) <= {"dtype"}:
+        return _conversion(as_array(given[0]), *given[1:])
     kinds = [as_array(kind) for kind in given]
-    has_array = any(isinstance(kind, types.Array) for kind in (kinds if isinstance(function, np.ufunc) else given))
+    is_numpy = isinstance(function, np.ufunc) or getattr(function, "__module__", None) == "numpy"
+    has_array = any(isinstance(kind, types.Array) for kind in (kinds if is_numpy else given))
     if not has_array or not all(map(is_numeric, kinds)) or set(keywords) - {"out"}:
         return None
     if function in _IN_PLACE and isinstance(given[0], types.Array):
@@ -70,7 +72,7 @@ def resolve(typer: Any, function: Any, arguments: Sequence[Any], keywords: dict[
         return _reduction(typer, function, kinds)
     if function in (np.dot, np.matmul, operator.matmul) and [getattr(kind, "ndim", 0) for kind in kinds] == [1, 1]:
         return _reduction(typer, np.sum, kinds)
-    if function is operator.getitem:
+    if function in (operator.getitem, np.take) and len(given) == 2 and not keywords:
         return _gather(*given)
     function = _IN_PLACE.get(function, function)
     inputs = function.nin if isinstance(function, np.ufunc) and function.nout == 1 and not function.signature else None
@@ -112,12 +114,14 @@ def clip(typer: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Call
     return ArrayCall(call.return_type, kinds, emit, call.defers, call.writes)
 
 
-def _conversion(array: Any, dtype: Any) -> ArrayCall | None:
-    if (element := dtype_of(dtype)) is None:
+def _conversion(array: Any, *dtype: Any) -> ArrayCall | None:
+    if not isinstance(array, types.Array) or not is_numeric(array):
+        return None
+    if (element := dtype_of(*dtype) if dtype else array.dtype) is None:
         return None
     _check_store(kind := types.Array(element, array.ndim, "C"), array)
     call = Call(element, (element,), lambda lower, values: values[0])
-    return ArrayCall(kind, (array, dtype), lambda lower, terms: Formula(kind, call, terms[:1]), defers=True)
+    return ArrayCall(kind, (array, *dtype), lambda lower, terms: Formula(kind, call, terms[:1]), defers=True)
 
 
 def _gather(array: Any, indices: Any) -> ArrayCall | None:
@@ -154,6 +158,10 @@ def _check_store(target: Any, value: Any) -> None:
 def _into(typer: Any, function: Any, kinds: Sequence[Any], inputs: int, target: int) -> ArrayCall:
     kind, call = _formula(typer, function, kinds[:inputs])
     _check_store(kinds[target], kind)
+    if isinstance(kind.dtype, types.Float) and isinstance(kinds[target].dtype, types.Integer | types.Boolean):
+        raise Mistake(
+            f"a {shown(kinds[target])} cannot take the float result", "Use // or .astype(), or a float array."
+        )
 
     def emit(lower: Any, terms: list[Term]) -> ir.Value:
         terms[target] = into = kept(lower, terms[target])
@@ -173,9 +181,7 @@ def assignment(typer: Any, array: Any, index: Any, value: Any) -> ArrayCall | No
     is_view = all(isinstance(part, types.Integer | types.SliceType | types.EllipsisType) for part in parts)
     if not is_view or not is_numeric(array) or not is_numeric(value):
         return None
-    take = (
-        None if index is None or isinstance(index, types.EllipsisType) else typer.call(operator.getitem, (array, index))
-    )
+    take = None if index is None else typer.call(operator.getitem, (array, index))
     view = take.return_type if take else array
     if not isinstance(view, types.Array):
         return None
@@ -192,6 +198,32 @@ def assignment(typer: Any, array: Any, index: Any, value: Any) -> ArrayCall | No
         store(lower, Operand(view, part, target.port), terms[2])
 
     return ArrayCall(types.none, (array, value) if index is None else (array, index, value), emit, writes=True)
+
+
+def store_and_pass(value: Any, array: Any, index: Any) -> Any:
+    """`array[index] = value`, which gives the value for the next target of a chained assignment."""
+
+
+def resolve_store_and_pass(typer: Any, value: Any, array: Any, index: Any) -> Call:
+    assign, take = typer.call(operator.setitem, (array, index, value)), typer.call(operator.getitem, (array, index))
+    view = take.return_type
+    keeps_value = getattr(value, "dtype", None) == view.dtype or isinstance(view.dtype, types.Float)
+    if not (
+        isinstance(value, types.Array) and value.ndim == view.ndim and keeps_value and isinstance(assign, ArrayCall)
+    ):
+
+        def emit_value(lower: Any, values: Sequence[ir.Value]) -> ir.Value:
+            lower.apply(assign, (array, index, value), (*values[1:], values[0]))
+            return lower.share(value, values[0])
+
+        return Call(value, (value, array, index), emit_value, writes=True)
+
+    def emit(lower: Any, terms: list[Any]) -> ir.Value:
+        terms[1] = kept(lower, terms[1])
+        assign.emit(lower, [terms[1], terms[2], terms[0]])
+        return lower.apply(take, (array, index), (terms[1].value, terms[2].value))
+
+    return ArrayCall(view, (value, array, index), emit, writes=True)
 
 
 def _reduction(typer: Any, function: Any, kinds: Sequence[Any]) -> ArrayCall:

@@ -53,6 +53,8 @@ def _pointer(lower: Any, kind: Any, value: ir.Value, index: ir.Value) -> ir.Valu
 
 
 def get_element(array: Any, index: Any) -> Call | None:
+    if isinstance(index, types.EllipsisType):
+        return Call(array, (array, index), lambda lower, values: lower.share(array, values[0]))
     position = _element_index(array, index)
     if position is None:
         return None

@@ -249,7 +249,13 @@ def shown(kind: Any) -> str:
     if isinstance(kind, types.Function | types.NumberClass | types.Module):
         thing = getattr(kind, "typing_key", None) or getattr(kind, "pymod", None) or kind.dtype
         return str(getattr(thing, "__name__", thing))
-    for family, name in ((types.List, "list"), (types.SliceType, "slice"), (types.RangeType, "range")):
+    for family, name in (
+        (types.List, "list"),
+        (types.SliceType, "slice"),
+        (types.RangeType, "range"),
+        (types.Generator, "generator"),
+        (types.Dispatcher, "lambda"),
+    ):
         if isinstance(kind, family):
             return name
     if isinstance(kind, types.Array):

@@ -107,6 +107,42 @@ def _matrix_product(a: Any, b: Any) -> Any:
     return result
 
 
+def _nan_to_num(x: Any) -> Any:
+    largest = np.finfo(x).max
+    return 0.0 if x != x else min(max(x, -largest), largest)
+
+
+def _cumsum_into(a: Any, out: Any) -> Any:
+    out[:] = a
+    for i in range(1, len(out)):
+        out[i] += out[i - 1]
+    return out
+
+
+def _stacked(rows: Any) -> Any:
+    table = np.empty((len(rows), len(rows[0])), rows[0].dtype)
+    for i, row in enumerate(rows):
+        table[i] = row
+    return table
+
+
+def _stacked_as(rows: Any, dtype: Any) -> Any:
+    return _stacked(rows).astype(dtype)
+
+
+def _joined(parts: Any) -> Any:
+    result, start = np.empty(sum(len(part) for part in parts), parts[0].dtype), 0
+    for part in parts:
+        result[start : start + len(part)] = part
+        start += len(part)
+    return result
+
+
+def _are_rows(rows: Any, *more: Any, **named: Any) -> bool:
+    is_uniform = isinstance(rows, types.List | types.UniTuple)
+    return is_uniform and getattr(rows.dtype, "ndim", 0) == 1 and not more and not named
+
+
 def _are_numbers(*kinds: Any, **named: Any) -> bool:
     return all(map(is_real, (*kinds, *named.values())))
 
@@ -131,6 +167,10 @@ _SUBSTITUTES: dict[Any, tuple[Any, Callable[..., bool]]] = {
     np.sinc: (_sinc, _are_numbers),
     np.interp: (interpolate, lambda *kinds, **named: _are_numbers(*kinds[:1])),
     np.polyval: (evaluate_polynomial, lambda *kinds, **named: not isinstance(kinds[-1], types.Array)),
+    np.nan_to_num: (_nan_to_num, lambda *kinds, **named: isinstance(kinds[0], types.Float)),
+    np.cumsum: (_cumsum_into, lambda *kinds, **named: getattr(kinds[0], "ndim", 0) == 1 and list(named) == ["out"]),
+    **dict.fromkeys((np.array, np.stack, np.vstack), (_stacked, _are_rows)),
+    **dict.fromkeys((np.concatenate, np.hstack), (_joined, _are_rows)),
     np.linalg.norm: (_norm, _is_one_array),
     np.var: (_variance, _is_one_array),
     np.std: (_deviation, _is_one_array),
@@ -142,5 +182,7 @@ _SUBSTITUTES: dict[Any, tuple[Any, Callable[..., bool]]] = {
 
 def substitute(function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
     """The function here that does another's work for these types, if there is one."""
+    if function is np.array and len(arguments) + len(keywords) == 2 and arguments and _are_rows(arguments[0]):
+        return _stacked_as
     replacement, applies = _SUBSTITUTES.get(function, (None, None))
     return replacement if arguments and applies and applies(*arguments, **keywords) else None

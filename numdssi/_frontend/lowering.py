@@ -164,9 +164,8 @@ class Lower(lowering.Lower):
     def _load(self, variable: Any, kind: Any) -> Value:
         if isinstance(variable, ir.Var) and isinstance(self.typeof(variable.name), Bound):
             return self.loadvar(variable.name)
-        given = self.typeof(variable.name) if isinstance(variable, ir.Var) else None
-        if isinstance(given, types.BaseTuple) and isinstance(kind, types.Array):
-            return arrays.on_stack(self.context, self.builder, kind, given, self.loadvar(variable.name))
+        if isinstance(variable, ir.Var):
+            return self._as_argument(self.loadvar(variable.name), self.typeof(variable.name), kind)
         return self._cast_var(variable, kind)
 
     def _emit(self, call: Call, variables: Sequence[Any]) -> Any:
@@ -242,13 +241,18 @@ class Lower(lowering.Lower):
 
     # What the rules' emitters use.
 
+    def _as_argument(self, value: Value, given: Any, wanted: Any) -> Value:
+        if isinstance(given, types.BaseTuple) and isinstance(wanted, types.Array):
+            return arrays.on_stack(self.context, self.builder, wanted, given, value)
+        return self.context.cast(self.builder, value, given, wanted)
+
     def share(self, kind: Any, value: Value) -> Value:
         self.incref(kind, value)
         return value
 
     def apply(self, call: Call, kinds: Sequence[Any], values: Sequence[Value]) -> Value:
         casts = zip(values, kinds, call.args, strict=True)
-        passed = [self.context.cast(self.builder, *each) for each in casts]
+        passed = [self._as_argument(*each) for each in casts]
         if not isinstance(call, ArrayCall):
             return call.emit(self, passed)
         terms = [Operand(kind, self.share(kind, value)) for kind, value in zip(call.args, passed, strict=True)]

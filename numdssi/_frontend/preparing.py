@@ -3,6 +3,7 @@
 import ast
 import dis
 import functools
+import inspect
 import itertools
 import types
 from collections.abc import Sequence
@@ -26,10 +27,11 @@ _REFUSED_OPERATIONS = {
     **dict.fromkeys(("PUSH_EXC_INFO", "SETUP_FINALLY", "SETUP_WITH"), _HANDLER),
     "DICT_MERGE": _KEYWORDS,
     "UNPACK_EX": ("compiled code cannot assign to a starred name", "Name each value, or take a slice."),
+    "GET_YIELD_FROM_ITER": ("compiled code cannot use yield from", "Loop, and yield each item."),
     "STORE_GLOBAL": ("compiled code cannot assign to a global", "Keep the value in a declared field."),
     "IMPORT_NAME": ("compiled code cannot import", "Move the import to the top of the file."),
     "LOAD_BUILD_CLASS": ("compiled code cannot define a class", "Define it at module level, with @numdssi.struct."),
-    "DELETE_ATTR": ("compiled code cannot delete an attribute", "Assign a new value instead."),
+    **dict.fromkeys(("DELETE_ATTR", "DELETE_FAST"), ("compiled code cannot use del", "Remove this line.")),
 }
 
 
@@ -45,9 +47,18 @@ def prepared(function: Any, cls: type | None) -> Any:
             line = _handler_line(function) if refusal is _HANDLER else line
             raise Misplaced(*refusal, Where(function.__code__.co_filename, line))
     function = rewriting.rewritten(function, cls)
-    clone = types.FunctionType(function.__code__, function.__globals__, function.__name__, None, function.__closure__)
+    code = _without_handlers(function.__code__)
+    clone = types.FunctionType(code, function.__globals__, function.__name__, None, function.__closure__)
     clone.__module__ = None  # type: ignore[assignment]  # or Numba would import the plugin's file by name
     return clone
+
+
+def _without_handlers(code: Any) -> Any:
+    """From 3.12 a comprehension has an exception handler of Python's own, which Numba may take for a try."""
+    if not hasattr(code, "co_exceptiontable") or code.co_flags & inspect.CO_GENERATOR:  # Numba knows a generator's
+        return code
+    constants = tuple(_without_handlers(each) if isinstance(each, types.CodeType) else each for each in code.co_consts)
+    return code.replace(co_exceptiontable=b"", co_consts=constants)
 
 
 def _handler_line(function: Any) -> int:
@@ -125,6 +136,10 @@ def _prepare(block: Any, statement: Any) -> None:
     value, where = getattr(statement, "value", None), Where(statement.loc.filename, statement.loc.line)
     if isinstance(value, ir.Global | ir.FreeVar) and value.value is ir.UNDEFINED:
         raise diagnosis.undefined(value.name).at(where)
+    constant = value.value if isinstance(value, ir.Const | ir.Global | ir.FreeVar) else None
+    if isinstance(constant, int) and not -(2**63) <= constant < 2**64:
+        remedy = "Make it a float, as in 2.0 ** 64. An np.uint64 wraps round at 2 ** 64 by itself."
+        raise Misplaced("this int is too large for compiled code, where an int has 64 bits", remedy, where)
     operation = value.op if isinstance(value, ir.Expr) else None
     if operation == "build_map":
         raise Misplaced(*_DICT, where)

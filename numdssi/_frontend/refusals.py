@@ -10,11 +10,11 @@ from numba.core import types
 from .indexing import float_index, require_writable
 from .kinds import Mistake, is_real, shown
 
-_UNCHECKED_FUNCTIONS = ("as_strided", "carray", "farray", "frombuffer")
+_UNCHECKED_FUNCTIONS = ("as_strided", "carray", "farray", "frombuffer", "nditer")
 _UNCHECKED_ATTRIBUTES = ("ctypes", "flat")
 
 
-def check_call(function: Any, arguments: Sequence[Any]) -> None:
+def check_call(function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> None:
     first = arguments[0] if arguments else None
     if getattr(function, "__name__", None) in _UNCHECKED_FUNCTIONS and "num" in str(function.__module__):
         raise Mistake(f"{function.__name__} has no bounds checks", "Use slices or reshape.")
@@ -29,6 +29,8 @@ def check_call(function: Any, arguments: Sequence[Any]) -> None:
     is_text = [isinstance(types.unliteral(kind), types.UnicodeType) for kind in arguments]
     if function in (operator.eq, operator.ne) and any(is_text) and any(map(is_real, arguments)):
         raise Mistake("a number never equals a string", "A Choice is the position of the chosen name: 0, 1 and so on.")
+    if function is np.nan_to_num and isinstance(first, types.Array) and (arguments[1:] or "copy" in keywords):
+        require_writable(first)
     if function is np.reshape:
         check_attribute(first, "reshape")
 

@@ -16,14 +16,14 @@ import linecache
 import types
 from typing import Any
 
+import numpy as np
+
 from .._api.plain import unwrapped
 from .._errors import Where
-from . import binding, containers, printing
+from . import binding, containers, elementwise, printing, statements
 from .kinds import NOTHING, Misplaced
 
-_LONGEST_DISPLAY = 64
 _LONGEST_UNROLLING = 16
-_READERS = (len, min, max, sum, enumerate, zip, reversed)
 _EXTREME = ("_total_, _seen_ = _nothing_, False", "_total_, _seen_ = {}(_total_, _item_) if _seen_ else _item_, True")
 _EXTREME_END = "if not _seen_: raise ValueError('an empty sequence has no extreme')\nreturn _total_"
 # Before the loops, inside them and after them.
@@ -118,14 +118,13 @@ class _Rewriter(ast.NodeTransformer):
 
     def may_change(self, node: ast.AST) -> bool:
         if isinstance(node, ast.Call):
-            return (
-                _is_super(node)
-                or _mixes_stars(node)
-                or self._value(node.func) is print
-                or self._fold_of(node) is not None
-            )
+            function = self._value(node.func)
+            is_special = function is print or function is np.array or self._fold_of(node) is not None
+            return is_special or _is_super(node) or _mixes_stars(node)
         if isinstance(node, ast.For):
             return _is_unrollable(node)
+        if statements.is_array_assignment(node):
+            return len(getattr(node, "targets", ())) > 1 or statements.first_branch(node, self._value) is not None
         return isinstance(node, ast.List | ast.JoinedStr) or any(map(_is_built_text, _messages(node)))
 
     def compiled(self, definition: ast.FunctionDef) -> Any:
@@ -164,41 +163,8 @@ class _Rewriter(ast.NodeTransformer):
         return ast.copy_location(ast.Call(self._named(function, place), arguments, []), place)
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> Any:
-        self._freeze_lists(node)
+        statements.freeze_lists(node, self._value)
         return self.generic_visit(node)
-
-    def _freeze_lists(self, definition: ast.FunctionDef) -> None:
-        """A list that is only ever read becomes a tuple, which needs no memory."""
-        parents = {child: node for node in ast.walk(definition) for child in ast.iter_child_nodes(node)}
-
-        def is_only_read(node: ast.AST) -> bool:
-            parent = parents[node]
-            if isinstance(parent, ast.Subscript):
-                return node is parent.value and isinstance(parent.ctx, ast.Load) and not _is_slice(parent)
-            if isinstance(parent, ast.Call):
-                function = self._value(parent.func)
-                is_numpy = str(getattr(function, "__module__", "")).startswith("numpy")
-                return is_numpy or any(function is each for each in _READERS)
-            if isinstance(parent, ast.Assign):
-                return all(is_copied_to(each) for each in parent.targets)
-            return isinstance(parent, ast.For | ast.comprehension) or (isinstance(parent, ast.List) and frozen(parent))
-
-        def is_copied_to(target: ast.AST) -> bool:
-            if not isinstance(target, ast.Name):
-                return True
-            uses = [each for each in parents if isinstance(each, ast.Name) and each.id == target.id]
-            return all(
-                each is target or (not isinstance(parents[each], ast.Assign | ast.List) and is_only_read(each))
-                for each in uses
-            )
-
-        def frozen(node: ast.List) -> bool:
-            is_plain = not any(isinstance(each, ast.Starred | ast.BinOp) and _has_list(each) for each in node.elts)
-            is_short = 0 < len(node.elts) <= _LONGEST_DISPLAY
-            return isinstance(node.ctx, ast.Load) and is_short and is_plain and is_only_read(node)
-
-        for node in [each for each in parents if isinstance(each, ast.List) and frozen(each)]:
-            node.__class__ = ast.Tuple  # type: ignore[assignment]
 
     def visit_For(self, node: Any) -> Any:
         """A loop over a few things that are written out is repeated for each, as they may differ in type."""
@@ -213,6 +179,23 @@ class _Rewriter(ast.NodeTransformer):
             step.targets = [copy.deepcopy(node.target)]
             result += [step, *copy.deepcopy(node.body)]
         return result
+
+    def visit_Assign(self, node: Any) -> Any:
+        """A formula must reach its one store without a branch on the way."""
+        if not statements.is_array_assignment(node):
+            return self.generic_visit(node)
+        if branch := statements.first_branch(node, self._value):
+            steps = statements.hoisted(node, branch)
+            self.generic_visit(steps)
+            return steps.body
+        self.generic_visit(node)
+        while len(getattr(node, "targets", ())) > 1:
+            first = node.targets.pop(0)
+            index = statements.as_value(first.slice, lambda *parts: self._call(slice, list(parts), node))
+            node.value = self._call(elementwise.store_and_pass, [node.value, first.value, index], node)
+        return node
+
+    visit_AugAssign = visit_Assign
 
     def visit_Raise(self, node: Any) -> Any:
         """A fault's text is fixed, so a message that is put together is reported as it is written."""
@@ -245,8 +228,12 @@ class _Rewriter(ast.NodeTransformer):
             names = ast.Constant(" ".join(each.arg for each in node.keywords))
             values, positional = [each.value for each in node.keywords], ast.Tuple(node.args, ast.Load())
             return self._call(binding.with_keywords, [node.func, names, positional, *values], node)
-        fold = self._fold_of(node)
-        return self._folded(fold, node.args[0]) if fold else node
+        if self._value(node.func) is np.array and node.args and isinstance(node.args[0], ast.ListComp):
+            node.args[0] = self._call(list, node.args[:1], node)  # or Numba would take its items for numbers
+        if not (fold := self._fold_of(node)):
+            return node
+        result = self._folded(fold, node.args[0])
+        return ast.copy_location(ast.BinOp(node.args[1], ast.Add(), result), node) if node.args[1:] else result
 
     def _this(self, place: Any) -> Any:
         return ast.copy_location(ast.Name(self._function.__code__.co_varnames[0], ast.Load()), place)
@@ -263,7 +250,12 @@ class _Rewriter(ast.NodeTransformer):
         return found[0] if found else _do_nothing
 
     def _fold_of(self, node: ast.Call) -> tuple[str, str, str] | None:
-        if len(node.args) != 1 or node.keywords or not isinstance(node.args[0], ast.GeneratorExp | ast.ListComp):
+        most = 2 if self._value(node.func) is sum else 1
+        if (
+            not 0 < len(node.args) <= most
+            or node.keywords
+            or not isinstance(node.args[0], ast.GeneratorExp | ast.ListComp)
+        ):
             return None
         return next((fold for function, fold in _FOLDS.items() if function is self._value(node.func)), None)
 
@@ -284,14 +276,6 @@ class _Rewriter(ast.NodeTransformer):
         definition, call = _statements(f"def comprehension({passed}): pass\nf({passed})", node)
         definition.body = [*before, *body, *after]
         return self._call(self.compiled(definition), call.value.args, node)
-
-
-def _is_slice(node: ast.Subscript) -> bool:
-    return isinstance(node.slice, ast.Slice)
-
-
-def _has_list(node: ast.AST) -> bool:
-    return any(isinstance(each, ast.List | ast.Starred) for each in ast.walk(node))
 
 
 def _is_unrollable(node: ast.For) -> bool:

@@ -279,7 +279,7 @@ def conversion(target: Callable[[Any], Any]) -> Rule:
 rule_for(operator.pos, np.positive)(conversion(common))
 rule_for(bool, operator.truth)(conversion(lambda a: types.boolean))
 rule_for(int, math.trunc)(conversion(lambda a: types.int64))
-rule_for(float)(conversion(lambda a: a if isinstance(a, types.Float) else weak_float))
+rule_for(float)(conversion(lambda a: weak_float))
 
 
 @rule_for(operator.invert, np.invert)

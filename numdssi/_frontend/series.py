@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numba.core import types
 
-from . import library, llvm, noise
+from . import library, llvm
 from .faults import fail_if
 from .formulas import ArrayCall, Counter, Formula, Term, as_array, whole
-from .kinds import Mistake, dtype_of, is_real, strong
+from .kinds import dtype_of, is_real, strong
 
 
 def _zeros(i: Any, shape: int, dtype: Any = None) -> Any:
@@ -59,6 +59,10 @@ def _geomspace(i: Any, start: Any, stop: Any, num: int = 50, endpoint: bool = Tr
 
 def _roll(i: Any, a: Any, shift: int) -> Any:
     return len(a) if i is None else a[(i - shift) % len(a)]
+
+
+def _diff(i: Any, a: Any) -> Any:
+    return max(len(a) - 1, 0) if i is None else a[i + 1] - a[i]
 
 
 def _tile(i: Any, a: Any, reps: int) -> Any:
@@ -143,6 +147,7 @@ _SERIES: dict[Any, tuple[Any, ...]] = {
     np.linspace: (_linspace,),
     np.geomspace: (_geomspace,),
     np.roll: (_roll,),
+    np.diff: (_diff,),
     np.tile: (_tile,),
     np.pad: (_pad_evenly, _pad),
     np.convolve: (_convolve, _convolve_same, _convolve_valid),
@@ -188,8 +193,6 @@ def resolve(typer: Any, function: Any, arguments: Sequence[Any], keywords: dict[
         del given["i"]
         if _fits(form, given):
             return _series(typer, form, arguments, keywords, given.get("dtype", types.none))
-    if noise.is_random(function) and "size" in keywords and isinstance(keywords["size"], types.Float):
-        raise Mistake("a size must be an int, not a float", "Convert it with int().")
     return None
 
 

@@ -75,13 +75,18 @@ class Session:
         given = [types.unliteral(kind) for kind in (*arguments, *keywords.values())]
         parts = binding.parameters(typer, function, given, list(keywords))
         compiled = self._compile(function, tuple(part.return_type for part in parts))
+        result = compiled.signature.return_type
+        if isinstance(result, types.IteratorType) and not isinstance(result, types.Generator):
+            raise Mistake(
+                f"{function.__name__} returns an iterator, which cannot outlive it", "Loop, and yield each item."
+            )
 
         def emit(lower: Any, values: Sequence[Any]) -> Any:
             lower.library.add_linking_library(compiled.library)
             passed = [part.emit(lower, values) for part in parts]
             return lower.context.call_internal(lower.builder, compiled.fndesc, compiled.signature, passed)
 
-        return Call(compiled.signature.return_type, given, emit, compiled.metadata["writes"])
+        return Call(result, given, emit, compiled.metadata["writes"])
 
 
 def _class_of(kind: Any) -> type | None:

@@ -42,11 +42,12 @@ _PRIMITIVES: dict[Any, Callable[..., Call]] = {
     **voices.PRIMITIVES,
     **preparing.PRIMITIVES,
     binding.with_keywords: binding.resolve_with_keywords,
+    elementwise.store_and_pass: elementwise.resolve_store_and_pass,
     segments: lambda typer, *kinds: indexing.segments(*kinds),
     publish: lambda typer, *kinds: indexing.publish(*kinds),
 }
 _ARRAY_METHODS = {name: getattr(np, name) for name in ("sum", "mean", "max", "min", "any", "all", "dot", "clip")}
-_ARRAY_METHODS.update({name: getattr(np, name) for name in ("var", "std", "prod", "argmax", "argmin")})
+_ARRAY_METHODS.update({name: getattr(np, name) for name in ("var", "std", "prod", "argmax", "argmin", "take", "copy")})
 _ARRAY_METHODS.update({"fill": np.ndarray.fill, "astype": np.ndarray.astype})
 _DUNDERS = {operator.getitem: "__getitem__", operator.setitem: "__setitem__", len: "__len__", "getiter": "__iter__"}
 _TAKING_NONE = (operator.is_, operator.is_not, operator.eq, operator.ne, operator.not_, bool, isinstance)
@@ -272,7 +273,7 @@ class Typer:
             return binding.rearranged(_PRIMITIVES[function](self, *(part.return_type for part in parts)), parts, given)
         if not keywords and (call := scalars.resolve(function, arguments)):
             return call
-        refusals.check_call(function, arguments)
+        refusals.check_call(function, arguments, keywords)
         if function is np.clip and (call := elementwise.clip(self, arguments, keywords)):
             return call
         if not keywords and (call := self._object_rule(function, arguments) or banks.resolve(function, arguments)):
@@ -296,6 +297,10 @@ class Typer:
             return self._through_pools(function, arguments)
         if isinstance(first, StructType) and function in _DUNDERS:
             return self._call_dunder(_DUNDERS[function], arguments, {})
+        if isinstance(first, StructType) and function in (getattr, hasattr, setattr):
+            raise Mistake(
+                f"compiled code cannot use {function.__name__}", "Write the attribute's name, as in self.name."
+            )
         if isinstance(first, StructType) and function is type:
             return self.constant(first.struct.cls, first)
         if isinstance(first, StructType) and function is bool and not hasattr(first.struct.cls, "__len__"):

@@ -1,5 +1,6 @@
 """Mistakes in a class's declarations, and what the decorator makes of a class that has none."""
 
+import sys
 import textwrap
 
 import numpy as np
@@ -135,7 +136,11 @@ def test_a_mistake_is_refused_at_its_line(parts, write_plugin):
     with pytest.raises(numdssi.BuildError) as refusal:
         lower_plugins(load_source(path).plugins)
     assert refusal.value.where.file == str(path)
-    check_error(refusal.value, *expectation(plugin_text(source_of(**parts)).splitlines())[1:])
+    lines = plugin_text(source_of(**parts)).splitlines()
+    _, line, texts = expectation(lines)
+    if sys.version_info < (3, 11) and lines[line - 1].startswith("@") and refusal.value.where.line == line + 1:
+        line += 1  # Python 3.10 applies a decorator on the line of its class
+    check_error(refusal.value, line, texts)
 
 
 def test_module_arrays_have_a_limit(write_plugin, monkeypatch):

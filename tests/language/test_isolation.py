@@ -24,11 +24,11 @@ class Subject:
     table: NDArray[np.float32]
 
     def __init__(self):
-        self.table = np.sort(np.hanning(8)).take(np.arange(4))
+        self.table = np.cumsum(np.hanning(8))
 
     def run(self, n):
         for i in range(n):
-            self.output[i] = shape(self.input[i]) * self.table[:n][i] + np.searchsorted(self.table, i)
+            self.output[i] = shape(self.input[i]) * self.table[:n][i] + self.table.reshape(2, 4)[1, i]
 """
 LISTING = """
 import hashlib, re, sys
@@ -46,7 +46,7 @@ import numba, numpy as np
 def check_numba():
     @numba.njit
     def other(x):
-        return np.sort(np.hanning(8)).take(np.arange(4)).reshape(2, 2)[1, 1], 0.1 * x, x + np.random.random()
+        return np.cumsum(np.hanning(8)).reshape(2, 4)[0, 1], 0.1 * x, x + np.random.random()
 
     window, product, _ = other(np.float32(1))
     assert abs(window - np.hanning(8)[1]) < 1e-12 and product == 0.1 and other.signatures

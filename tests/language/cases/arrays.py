@@ -179,7 +179,18 @@ def run_views(a, m, k):
     rows = 0.0
     for row in m:
         rows += row[0]
-    return a, m.T[1], m[::-1, k], m.ravel()[5], a[-100:100:k], a[9:2], a.view(np.int32)[0], rows, a.reshape((4, 4))[k]
+    return (
+        a,
+        m.T[1],
+        a[...][1],
+        m[::-1, k],
+        m.ravel()[5],
+        a[-100:100:k],
+        a[9:2],
+        a.view(np.int32)[0],
+        rows,
+        a.reshape((4, 4))[k],
+    )
 
 
 def run_sorting_in_place(x, y):
@@ -241,7 +252,7 @@ def init_matrices(m, a):
 def init_indexing(a, ints):
     picked = a[ints], a[a > 50], np.where(a > 150)[0]
     a[ints] = -1
-    return picked, a, np.sort(a), np.round(a / 7), a.astype(np.int16)
+    return picked, a, np.round(a / 7), a.astype(np.int16)
 
 
 def init_promotion(a, ints, k):
@@ -251,3 +262,36 @@ def init_promotion(a, ints, k):
 def init_complex(k):
     turns = np.exp(-2j * np.pi * np.arange(k) / k)
     return turns.real, np.imag(turns), np.abs(turns + 1), np.angle(turns)
+
+
+def run_chained_assignment(a, b, m, x, y):
+    y[:] = a[:] = b[:] = x * 2
+    m[0, :] = y[:2] = a[3:] = 0.5
+    return y, a, b, m
+
+
+def run_conditions_in_a_formula(x, y, a, k, f):
+    y[:] = x * 2 if k else x
+    y[:] += np.tanh(x) * (2.0 if k > 5 else 0.5 if k else 1.0)
+    a[:] = x * f + x * (k > 2 and f < 1) + x * (0 < k < 2)
+    return y, a
+
+
+def run_other_fused_functions(x, y, a, m, ints, f):
+    y[:] = np.nan_to_num(x / 0) * 0 + np.flip(x).copy() + x.clip(max=0.2) + np.interp(x, (-1, 0, 1), (0, 1, 4))
+    y[1:] += np.diff(x)
+    y[:5] += np.take(a, ints)
+    m[0] = np.array([f, 2 * f, f, 1])
+    np.cumsum(x, out=a)
+    return y, a, m, np.max((f, 2 * f))
+
+
+def run_table_lookup(x, y):
+    y[:] = WINDOW[(np.abs(x) * 15).astype(np.int32)]
+    return y
+
+
+def init_tables_from_rows(k, b):
+    rows = [np.arange(3.0) * i for i in range(k)]
+    saw = sum(np.sin(i * b) / i for i in range(1, k))
+    return np.array([b[:3] * i for i in range(k)], np.float32), np.stack(rows), np.concatenate(rows), saw, np.array(b)

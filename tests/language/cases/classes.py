@@ -166,6 +166,8 @@ class run_struct_or_bank_member:
 
     def value(self):
         chosen = self.lone if self.zero else self.poles[1]  # error: Bank | Call
+        for _ in range(self.k):
+            chosen.calls += 1
         return chosen.level
 
 
@@ -360,3 +362,23 @@ class init_arrays_are_converted:
         self.delays = (1116, 1188)
         self.listed = [0.1 * i for i in range(self.k)]
         return self.taps, self.delays, self.listed
+
+
+@numdssi.struct
+class Pair:
+    poles = numdssi.Bank(Pole, 2)
+
+    def __iter__(self):
+        for pole in self.poles:
+            yield pole.level + 1
+
+
+class run_iterating_a_struct_and_closing_over_self:
+    pair: Pair
+
+    def value(self):
+        def step(x):
+            self.f += x
+            return self.f
+
+        return step(self.f) + step(1), sum(each for each in self.pair)

@@ -20,6 +20,7 @@ LOCK = threading.Lock()
 GENERATOR = np.random.default_rng(1)
 SLEEP = ctypes.CDLL(None).usleep
 SLEEP.argtypes, SLEEP.restype = [ctypes.c_int], ctypes.c_int
+SETTINGS = {"gain": 1}
 counter = 0
 
 
@@ -238,6 +239,23 @@ def init_sorting_a_table():
     TABLE.sort()  # error: read-only
 
 
+def run_writing_through_nditer():
+    for each in np.nditer(TABLE):  # error: nditer
+        each[()] = 1
+
+
+def run_writing_through_nan_to_num():
+    np.nan_to_num(TABLE, copy=False)  # error: read-only
+
+
+class run_yield_from:
+    def each(self):
+        yield from self.a  # error: yield from | Loop
+
+    def value(self):
+        return sum(each for each in self.each())
+
+
 def run_writing_a_module_list(f):
     GROWING[0] = f  # error: cannot be changed | NDArray
 
@@ -273,6 +291,8 @@ def run_unpacking_segments_wrongly(n, events):
 
 def run_two_types(k, a):
     value = a if k else 0.5  # error: float32 array | one type
+    for _ in range(k):
+        k += 1
     return value
 
 
@@ -497,3 +517,73 @@ class run_result_of_a_procedure:
 
     def value(self):
         self.output[0] = self.step()  # error: None | return
+
+
+def run_float_in_an_int_array(ints):
+    ints *= 0.5  # error: cannot take the float result | astype
+
+
+def run_long_int(k):
+    return k % 2**64  # error: 64 bits | np.uint64
+
+
+def run_choosing_a_function(k, f):
+    shape = np.tanh if k else np.sin  # error: different function | own branch
+    return shape(f)
+
+
+def run_del(k):
+    del k  # error: cannot use del
+
+
+def run_keeping_a_generator(a):
+    squares = (each * each for each in a)  # error: generator expression | for loop
+    return sum(squares)
+
+
+def run_passing_a_closure(f):
+    return helper(lambda x: x * f)  # error: inner function | arguments
+
+
+def run_formatting(f):
+    return len(f"{f:.2f}")  # error: cannot format text
+
+
+def run_missing_item(k):
+    return (k, k)[2]  # error: has no item 2
+
+
+def run_missing_key():
+    return SETTINGS["gian"]  # error: no key 'gian'
+
+
+def run_unpacking_a_number(k):
+    low, high = k  # error: cannot be unpacked
+    return low, high
+
+
+def run_reshaping_a_strided_array(m):
+    return m.T.reshape(16)  # error: contiguous | copy()
+
+
+def run_built_in_on_a_matrix(m):
+    return max(m)  # error: max cannot take | np.max
+
+
+def run_assigning_an_attribute_of_an_array(a):
+    a.shape = (4, 4)  # error: cannot assign to the attribute shape
+
+
+class run_getattr:
+    def value(self):
+        return getattr(self, "k", 0)  # error: cannot use getattr | self.name
+
+
+class run_returning_an_iterator:
+    cells = numdssi.Bank(Cell, 2)
+
+    def each(self):
+        return enumerate(self.cells)
+
+    def value(self):
+        return sum(i for i, _ in self.each())  # error: iterator | yield

@@ -32,6 +32,7 @@ SETTINGS = {"gain": 0.1, "taps": 4}
 NAMES = {60: 0.5, 62: 0.25}
 SPACE = types.SimpleNamespace(gain=0.1, table=np.arange(3.0))
 SINGLE, DOUBLE, TINY, ROTATION = np.float32(0.1), np.float64(0.1), np.int8(-3), 0.6 + 0.8j
+MANY_PAIRS = [(each, 2 * each) for each in range(2000)]
 SPAN = range(1, 9, 3)
 
 
@@ -212,7 +213,18 @@ def run_tuples(f, k):
     result = f
     for each in (1, 0.5, f):
         result += each
-    return low, middle, high, numdssi.f32(row[k - 2]), row[-1], row[1:], len(row), result, MIXED[k - 2] * f
+    return (
+        low,
+        middle,
+        high,
+        numdssi.f32(row[k - 2]),
+        row[-1],
+        STEPS[k > 0],
+        row[1:],
+        len(row),
+        result,
+        MIXED[k - 2] * f,
+    )
 
 
 def run_tuple_functions(f, k):
@@ -419,3 +431,32 @@ def init_lists(k):
 def init_dict(k):
     table = {1: 2.0, 3: 4.0}  # error: dict | array
     return table[k]
+
+
+def run_random_number_generators(k):
+    narrow, wide = np.uint32(k), np.uint64(k)
+    for _ in range(10):
+        narrow ^= narrow << 13
+        narrow ^= narrow >> 17
+        wide = (wide ^ wide >> 30) * 0xBF58476D1CE4E5B9 + 1
+    return (k * 1103515245 + 12345) & 0x7FFFFFFF, narrow, wide >> 11
+
+
+def run_powers_and_roundings(k, f, d):
+    powers = 2**k, 10 ** (k / 20), (-1) ** k, (-1.0) ** k, 2**-1, 10 ** (f / 20)
+    return powers, math.floor(f * 10), math.ceil(d), round(2.5), (k > 1) * f, (k > 1) + (k > 2), float("inf")
+
+
+def run_float_widens_a_sum(x):
+    result = 0.0
+    for each in x:
+        result += float(each)
+    return result, sum((float(each) for each in x), 0.5)
+
+
+def run_tuples_of_pairs(f, k):
+    for gain, delay in ((1, 0.5), (0.25, 2)):
+        f += gain * delay
+    for gain, delay in zip((0.5, 0.25), STEPS, strict=False):
+        f += gain * delay
+    return f, MANY_PAIRS[k][1]

@@ -1,0 +1,106 @@
+"""The respellings that keep a statement from allocating."""
+
+import ast
+import copy
+from collections.abc import Callable
+from typing import Any
+
+Resolver = Callable[[ast.AST], Any]
+"""Gives what a global name, or a path through modules, stands for."""
+
+_LONGEST_DISPLAY = 64
+_MOST_BRANCHES = 4  # each doubles the statement
+_READERS = (len, min, max, sum, enumerate, zip, reversed)
+_SCOPES = (ast.Lambda, ast.ListComp, ast.GeneratorExp, ast.NamedExpr)
+
+
+def freeze_lists(definition: ast.FunctionDef, value_of: Resolver) -> None:
+    """A list that is only ever read becomes a tuple, which needs no memory."""
+    parents = {child: node for node in ast.walk(definition) for child in ast.iter_child_nodes(node)}
+
+    def is_only_read(node: ast.AST) -> bool:
+        parent = parents[node]
+        if isinstance(parent, ast.Subscript):
+            return node is parent.value and isinstance(parent.ctx, ast.Load) and not _is_slice(parent)
+        if isinstance(parent, ast.Call):
+            function = value_of(parent.func)
+            is_numpy = str(getattr(function, "__module__", "")).startswith("numpy")
+            return is_numpy or any(function is each for each in _READERS)
+        if isinstance(parent, ast.Assign):
+            return all(is_copied_to(each) for each in parent.targets)
+        return isinstance(parent, ast.For | ast.comprehension) or (isinstance(parent, ast.List) and frozen(parent))
+
+    def is_copied_to(target: ast.AST) -> bool:
+        if not isinstance(target, ast.Name):
+            return True
+        uses = [each for each in parents if isinstance(each, ast.Name) and each.id == target.id]
+        return all(
+            each is target or (not isinstance(parents[each], ast.Assign | ast.List) and is_only_read(each))
+            for each in uses
+        )
+
+    def frozen(node: ast.List) -> bool:
+        is_plain = not any(isinstance(each, ast.Starred | ast.BinOp) and _has_list(each) for each in node.elts)
+        is_short = 0 < len(node.elts) <= _LONGEST_DISPLAY
+        return isinstance(node.ctx, ast.Load) and is_short and is_plain and is_only_read(node)
+
+    for node in [each for each in parents if isinstance(each, ast.List) and frozen(each)]:
+        node.__class__ = ast.Tuple  # type: ignore[assignment]
+
+
+def _has_list(node: ast.AST) -> bool:
+    return any(isinstance(each, ast.List | ast.Starred) for each in ast.walk(node))
+
+
+def _is_slice(node: Any) -> bool:
+    parts = getattr(node.slice, "elts", [node.slice]) if isinstance(node, ast.Subscript) else []
+    return any(isinstance(part, ast.Slice) for part in parts)
+
+
+def is_array_assignment(node: Any) -> bool:
+    if isinstance(node, ast.AugAssign):
+        return _is_slice(node.target)
+    return isinstance(node, ast.Assign) and all(map(_is_slice, node.targets))
+
+
+def as_value(index: Any, make_slice: Callable[..., Any]) -> Any:
+    """An index as an expression that can stand outside brackets."""
+    if isinstance(index, ast.Tuple):
+        return ast.Tuple([as_value(each, make_slice) for each in index.elts], ast.Load())
+    if not isinstance(index, ast.Slice):
+        return index
+    bounds = [each or ast.Constant(None) for each in (index.lower, index.upper)]
+    return make_slice(*bounds, *[index.step] * bool(index.step))
+
+
+def first_branch(statement: Any, value_of: Resolver) -> Any:
+    """The first part of the right side that chooses between paths, if it can be decided before the rest."""
+    nodes = list(ast.walk(statement.value))
+    branches: list[Any] = [
+        each for each in nodes if isinstance(each, ast.IfExp | ast.BoolOp) or len(getattr(each, "ops", ())) > 1
+    ]
+    if not 0 < len(branches) <= _MOST_BRANCHES or any(isinstance(each, _SCOPES) for each in nodes):
+        return None
+    first = min(branches, key=lambda each: (each.lineno, each.col_offset))
+    deciding = list(ast.walk(first.test if isinstance(first, ast.IfExp) else first))
+    for call in (each for each in nodes if isinstance(each, ast.Call)):
+        comes_first = call in deciding or (call.end_lineno, call.end_col_offset) <= (first.lineno, first.col_offset)
+        function = value_of(call.func)
+        is_pure = getattr(function, "__module__", None) in ("builtins", "math", "numpy") or hasattr(function, "nin")
+        if comes_first and not is_pure:
+            return None
+    return first
+
+
+def hoisted(statement: Any, branch: Any) -> ast.Module:
+    """Statements that take the branch first."""
+
+    def having(replacement: Any) -> Any:
+        return copy.deepcopy(statement, {id(branch): copy.deepcopy(replacement)})
+
+    if isinstance(branch, ast.IfExp):
+        choice = ast.If(branch.test, [having(branch.body)], [having(branch.orelse)])
+        return ast.Module([ast.copy_location(choice, statement)], [])
+    name = f"_flag{branch.lineno}_{branch.col_offset}_"
+    first = ast.copy_location(ast.Assign([ast.Name(name, ast.Store())], branch), statement)
+    return ast.Module([first, having(ast.copy_location(ast.Name(name, ast.Load()), branch))], [])
