@@ -303,9 +303,10 @@ class Typer:
             )
         if isinstance(first, StructType) and function is type:
             return self.constant(first.struct.cls, first)
-        if isinstance(first, StructType) and function is bool and not hasattr(first.struct.cls, "__len__"):
-            has_own = hasattr(first.struct.cls, "__bool__")
-            return self._call_dunder("__bool__", arguments, {}) if has_own else self.constant(True, first)
+        if isinstance(first, StructType) and function in (bool, operator.not_):
+            name = next((each for each in ("__bool__", "__len__") if hasattr(first.struct.cls, each)), None)
+            truth = self._call_dunder(name, arguments, {}) if name else self.constant(True, first)
+            return binding.rearranged(self.call(function, (truth.return_type,)), [truth], truth.args)
         return None
 
     def _field_by_name(self, record: Any, key: Any) -> Call:

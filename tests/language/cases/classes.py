@@ -382,3 +382,19 @@ class run_iterating_a_struct_and_closing_over_self:
             return self.f
 
         return step(self.f) + step(1), sum(each for each in self.pair)
+
+
+@numdssi.struct
+class Gate:
+    is_open: bool
+
+    def __bool__(self):
+        return self.is_open
+
+
+class run_truth_of_a_struct:
+    closed: Gate
+    opened = Gate(is_open=True)
+
+    def value(self):
+        return 1 if self.closed else 2, 1 if self.opened else 2, not self.opened

@@ -460,3 +460,13 @@ def run_tuples_of_pairs(f, k):
     for gain, delay in zip((0.5, 0.25), STEPS, strict=False):
         f += gain * delay
     return f, MANY_PAIRS[k][1]
+
+
+DEBUG = False
+
+
+def run_the_audit_ignores_what_cannot_run(k):
+    if DEBUG:
+        print("k is", k)
+        k += len(np.zeros(k))
+    return k
