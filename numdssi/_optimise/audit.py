@@ -39,12 +39,13 @@ def audit(module: Module, entries: Mapping[str, PluginSpec], is_audio: bool) -> 
 
 
 def _offence(callee: str, where: Where) -> BuildError:
-    if callee.startswith("NRT_MemInfo"):
+    if callee.startswith("NRT_MemInfo") or callee in ("malloc", "free"):
         return BuildError(
             "this line allocates memory, which audio methods must not do",
             where,
             "Make the array once in __init__ (numdssi.MAX_BLOCK long, for a block), and fill it with array[:n] = ...\n"
-            "Lists, sets and new strings allocate too, and so does an array expression that is kept in a variable.",
+            "Lists, sets and new strings allocate too, and so does an array expression that is kept in a variable, "
+            "passed or returned.",
         )
     if callee == _markers.REBIND:
         return BuildError(
@@ -58,7 +59,7 @@ def _offence(callee: str, where: Where) -> BuildError:
     if callee in _FOR_VOICES or callee.startswith(_markers.TOGETHER):
         return BuildError("voices can be rendered only in an audio method", where, "Move this line to run_synth.")
     return BuildError(
-        f"this line needs Python or Numba's run time ({callee or 'a function pointer'}), which a plugin does not have",
+        "this line needs Python, which a plugin does not have",
         where,
         "Compute the value at module level, or in setup or configure; or write it as a loop.",
     )

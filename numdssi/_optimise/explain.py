@@ -16,7 +16,7 @@ def _at(subject: Where, *places: Where | None) -> str:
     """Other lines that a remark about `subject` concerns."""
     files = itertools.groupby(sorted({each for each in places if each and each != subject}), key=lambda each: each.file)
     parts = [
-        f"{'line ' if file == subject.file else f'{os.path.basename(file)}:'}{', '.join(str(each.line) for each in group)}"
+        ("line " if file == subject.file else f"{os.path.basename(file)}:") + ", ".join(str(at.line) for at in group)
         for file, group in files
     ]
     return f" ({'; '.join(parts)})" if parts else ""
