@@ -54,7 +54,7 @@ class PortKind(enum.Enum):
 
 @dataclass(frozen=True)
 class Port:
-    """With `per_sample_rate`, the range and default are fractions of the rate; hosts and plugin exchange the product."""
+    """With `per_sample_rate`, the range and default are fractions of the rate, and the port's value is in hertz."""
 
     kind: PortKind
     where: Where

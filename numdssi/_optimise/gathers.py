@@ -10,6 +10,7 @@ from .graph import Node
 from .ir import SIZES
 from .pairs import Pair, offsets_of
 from .values import EVERY_LANE, Values
+from .writer import PINNED
 
 
 def is_table(lanes: Values, kind: str, pointer: Node) -> bool:
@@ -41,15 +42,12 @@ def _fetch(lanes: Values, kind: str, base: str, indices: str, loaded: str) -> st
         piece = "poison"
         for lane in range(count):
             slot = writer.value(f"getelementptr i32, ptr {row}, i64 {start + lane}")
-            place = writer.value(
-                f"getelementptr {kind}, ptr {base}, i32 {writer.value(f'load volatile i32, ptr {slot}')}"
-            )
+            index = writer.value(f"load volatile i32, ptr {slot}")
+            place = writer.value(f"getelementptr {kind}, ptr {base}, i32 {index}")
             value = writer.value(f"load volatile {loaded}, ptr {place}, align {SIZES[kind]}")
             piece = writer.value(f"insertelement {register} {piece}, {loaded} {value}, i64 {lane}")
         if level.has_masks and count * SIZES[loaded] == 64:
-            piece = writer.value(
-                f'call {register} asm sideeffect "", "=v,0"({register} {piece}) nounwind memory(inaccessiblemem: readwrite)'
-            )
+            piece = writer.value(f'call {register} asm sideeffect "", "=v,0"({register} {piece}) {PINNED}')
         pieces.append(piece)
     while len(pieces) > 1:
         half, count = Values(lanes.work, count, ""), 2 * count

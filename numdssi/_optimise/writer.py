@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from .ir import Block, Function, Instruction, fresh
 
+PINNED = "nounwind memory(inaccessiblemem: readwrite)"  # keeps a call in its place, and state in registers
 _RARE = ', !prof !{!"branch_weights", i32 1, i32 2000}'
 
 
@@ -72,7 +73,7 @@ class Writer:
 
     def pin(self) -> None:
         """Keep LLVM from turning the branch to this block into a select."""
-        self.do('call void asm sideeffect "", ""() nounwind memory(inaccessiblemem: readwrite)')
+        self.do(f'call void asm sideeffect "", ""() {PINNED}')
 
     def least(self, first: str, *others: str) -> str:
         for other in others:
