@@ -18,6 +18,7 @@ from .. import _spec, abi
 from .._api import events, plain
 from .._api.programs import Controller, Program, resolve
 from .._api.state import STRUCT
+from .._api.voices import Pool
 from .._control.server import explain
 from .._errors import Error
 from .._spec import PluginSpec, Port, PortKind, ProgramSpec
@@ -152,7 +153,7 @@ class InterpretedHandle:
         for glide in self._glides.values():
             glide.restart()
         for struct in plain.nested_structs(self._self):
-            if hasattr(type(struct), "_activate"):
+            if isinstance(struct, Pool):
                 struct._activate()
         self._call("activate")
 
