@@ -42,12 +42,9 @@ class Organ:
                 if event.kind == numdssi.NOTE_ON:
                     self.note = event.note
                     self.step = 440.0 * 2.0 ** ((event.note - 69) / 12) / self.sample_rate
-                elif (
-                    event.kind == numdssi.NOTE_OFF
-                    and event.note == self.note
-                    or event.kind == numdssi.CONTROLLER
-                    and event.controller in (120, 123)
-                ):
+                elif event.kind == numdssi.NOTE_OFF and event.note == self.note:
+                    self.phase = self.step = 0.0
+                elif event.kind == numdssi.CONTROLLER and event.controller in (120, 123):
                     self.phase = self.step = 0.0
             for i in range(start, end):
                 self.phase = (self.phase + self.step) % 1.0

@@ -45,12 +45,9 @@ class Sampler:
                     self.note, self.position = event.note, 0.0
                     self.speed = 2.0 ** ((event.note - 60) / 12)
                     self.level = self.target = event.velocity / 127
-                elif (
-                    event.kind == numdssi.NOTE_OFF
-                    and event.note == self.note
-                    or event.kind == numdssi.CONTROLLER
-                    and event.controller in (120, 123)
-                ):
+                elif event.kind == numdssi.NOTE_OFF and event.note == self.note:
+                    self.target = 0.0
+                elif event.kind == numdssi.CONTROLLER and event.controller in (120, 123):
                     self.target = 0.0
             for i in range(start, end):
                 self.output[i] = 0.0
