@@ -7,6 +7,7 @@ from .graph import Node
 from .hazards import Hazards
 from .lanes import Lanes
 from .reductions import Reduction
+from .rings import Seams
 from .stages import Planner, Stage, progression
 from .values import Values, Work
 
@@ -29,6 +30,7 @@ class Chunk(Lanes):
     ) -> None:
         super().__init__(plan.work, width, escape, early, round, count)
         self.plan = plan
+        self._seams: dict[Node, Seams] = {}
 
     def run(self, nodes: Sequence[Node], fixed: Collection[Node] = ()) -> None:
         super().run(
@@ -45,10 +47,17 @@ class Chunk(Lanes):
                 planner.cascades[node].write(self, self.plan.carried)
         elif node.op == "phi" and not node.parent and ("wide", node) not in self.known:
             self.keep(node, self._delayed(node))
+        elif node.op == "ring":
+            self.keep(node, self._seams[node].read())
         elif node in hazards.eager:
             self._store_with_undo(node)
         elif node.op != "store":
             super().step(node)
+
+    def loop(self, loop: Node) -> None:
+        rings = [node for node in loop.body or () if node.op == "ring" and node in self.shapes.graph.wanted]
+        self._seams = {node: Seams(self, node) for node in rings}
+        super().loop(loop)
 
     def _delayed(self, phi: Node) -> str:
         previous = self.writer.get(phi.type, self.plan.carried[phi])

@@ -23,6 +23,7 @@ class Node:
     within    args[0], which must be below args[1]
     held      args[0], an array field's data, whose owner is args[1]
     bail      if args[0] and `when`, this round is left to the scalar code
+    ring      element args[0], modulo args[1], of args[2], in which each round stores args[4] at args[3]
     loop      an inner loop, whose rounds all lanes make together
     after     the last value of `inner`, in the loop args[0]
     """

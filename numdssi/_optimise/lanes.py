@@ -52,7 +52,7 @@ class Lanes(Values):
             if not any(node in pair.checks for pair in self._pairs()):
                 self._bail(node)
         elif node.op == "loop":
-            self._loop(node)
+            self.loop(node)
         elif (self.form(node)[0], node) in self.known or node.op == "outer":
             return
         elif pair := next((each for each in self._pairs() if node in (each.lower, each.upper)), None):
@@ -111,7 +111,7 @@ class Lanes(Values):
             for condition in filter(None, (fails, self.writer.value(f"icmp ult i64 {rounds}, {needed}"))):
                 self.escape_if(condition)
 
-    def _loop(self, loop: Node) -> None:
+    def loop(self, loop: Node) -> None:
         writer, (body, phis, results) = self.writer, inside(loop, self.work.shapes)
         assert loop.inner is not None
         places = {each: writer.variable(self.form(each)[1], "zeroinitializer") for each in (*phis, *results)}
@@ -137,7 +137,7 @@ class Lanes(Values):
         back = (self.width - 1) * (self.direction(kind, pointer) < 0)
         return self.writer.value(f"getelementptr {kind}, ptr {self.first(pointer)}, i64 {-back}")
 
-    def _ordered(self, kind: str, vector: str, direction: int) -> str:
+    def ordered(self, kind: str, vector: str, direction: int) -> str:
         return self.shuffle(kind, vector, "poison", range(self.width)[::-1]) if direction < 0 else vector
 
     def read(self, kind: str, pointer: Node, when: Node | None, is_uniform: bool = False) -> str:
@@ -149,11 +149,11 @@ class Lanes(Values):
         if direction and not self.live and (when is None or self.shapes[when].stride == 0):
             place = self._row(kind, pointer)
             place = writer.value(f"select i1 {self.first(when)}, ptr {place}, ptr {SPARE}") if when else place
-            return self._ordered(kind, writer.get(vector, place, size), direction)
+            return self.ordered(kind, writer.get(vector, place, size), direction)
         mask = self.mask(when)
         if direction:
-            value = self.masked_load(kind, self._row(kind, pointer), self._ordered("i1", mask or "", direction))
-            return self._ordered(kind, value, direction)
+            value = self.masked_load(kind, self._row(kind, pointer), self.ordered("i1", mask or "", direction))
+            return self.ordered(kind, value, direction)
         if not mask and gathers.is_table(self, kind, pointer):
             return gathers.read(self, kind, pointer)
         places = self.wide(pointer)
@@ -171,9 +171,9 @@ class Lanes(Values):
         if self.width == 1:
             writer.put(kind, value, self.wide(pointer), size)
         elif direction and not mask:
-            writer.put(vector, self._ordered(kind, value, direction), self._row(kind, pointer), size)
+            writer.put(vector, self.ordered(kind, value, direction), self._row(kind, pointer), size)
         elif direction:
-            value, mask = self._ordered(kind, value, direction), self._ordered("i1", mask or "", direction)
+            value, mask = self.ordered(kind, value, direction), self.ordered("i1", mask or "", direction)
             self.masked_store(kind, value, self._row(kind, pointer), mask)
         else:
             self.masked_store(kind, value, self.wide(pointer), mask or EVERY_LANE, is_scattered=True)

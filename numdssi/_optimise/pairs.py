@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from .flow import postorder
-from .graph import Node
+from .graph import Graph, Node
 from .shapes import Shapes
 
 _Sum = tuple[frozenset[tuple[Node, int]], int]  # signed values, and a constant
@@ -52,14 +52,25 @@ def _sum(index: Node) -> _Sum:
     return frozenset({(index, 1)}), 0
 
 
-def counts_from_the_end(bound: Node) -> bool:
-    """Whether a checked index is `i + length if i < 0 else i`."""
-    index, length = bound.args
+def _added_if_negative(index: Node) -> _Sum | None:
     if index.op != "select" or index.args[0].detail != "slt":
-        return False
+        return None
     test, negative, positive = index.args
     is_sign = _plus(_sum(test.args[0]), _sum(test.args[1]), -1) == _sum(positive)
-    return is_sign and _plus(_sum(negative), _sum(positive), -1) == _sum(length)
+    return _plus(_sum(negative), _sum(positive), -1) if is_sign else None
+
+
+def counts_from_the_end(bound: Node) -> bool:
+    """Whether a checked index is `i + length if i < 0 else i`."""
+    return _added_if_negative(bound.args[0]) == _sum(bound.args[1])
+
+
+def wrapped_by(graph: Graph, index: Node) -> Node | None:
+    """The size, if an index is `i + size if i < 0 else i`."""
+    terms, constant = _added_if_negative(index) or (frozenset(), 0)
+    if not terms:
+        return graph.outer("i64", constant) if constant > 0 else None
+    return next(iter(terms))[0] if not constant and [count for _, count in terms] == [1] else None
 
 
 def _unwrapped(bound: Node, shapes: Shapes) -> tuple[_Sum, tuple[tuple[Node, int], ...]]:

@@ -13,6 +13,7 @@ from .pairs import find_pairs
 from .places import STATE, Places, address_of
 from .reductions import Reduction, find_reductions
 from .regions import Region
+from .rings import straighten
 from .shapes import Shapes
 from .shortening import shorten_recurrences
 from .stages import Planner, Stage
@@ -54,6 +55,8 @@ class FastLoop:
         self.shapes.find_counters()
         self.shapes.find_inner_strides()
         self.ending = self._counted_exit()
+        if is_wide:
+            straighten(self.memory)
         self.memory.guard()
         self.hazards = Hazards(self.memory, is_wide)
         self.plan = self._wide_plan() if is_wide else self._scalar_plan()
@@ -90,6 +93,9 @@ class FastLoop:
             if load.parent and (shapes[load.args[0]].stride is None or self._wraps(load)):
                 raise Unsupported("its inner loop is the better one to run in vectors", load.where)
         _, nodes = order.settle(graph, shapes)
+        rings = {node.parent for node in graph.wanted if node.op == "ring"}
+        if any(node.parent in rings and node.op != "icmp" and shapes[node].is_assumed for node in graph.wanted):
+            raise Unsupported("its inner loop is the better one to run in vectors")
         reductions = find_reductions(graph, shapes, nodes)
         if self.region.detours and not reductions and not self.memory.accesses("store"):
             raise self.region.detours[0]

@@ -59,7 +59,7 @@ class Shapes:
     def _derive(self, node: Node) -> Shape:
         if node.op == "outer":
             return FIXED
-        if node.op in ("phi", "loop", "store", "mix"):
+        if node.op in ("phi", "loop", "store", "mix", "ring"):
             return VARYING
         if node.op == "after":
             assert node.inner is not None

@@ -15,7 +15,7 @@ from .order import links
 from .shapes import Shapes
 
 _WORTH_A_BRANCH = 4
-_ALWAYS_RUN = ("load", "store", "bail", "mix", "loop", "after", "phi")
+_ALWAYS_RUN = ("load", "ring", "store", "bail", "mix", "loop", "after", "phi")
 
 
 @dataclass(eq=False)

@@ -111,8 +111,23 @@ class Body:
         return self.lines, f"{' + '.join(self.names[1:])} + math.sin(f32(5 * x))"
 
 
+def ring_filter(seed):
+    """It takes a maximum where an FIR takes a sum, so that the order of the taps cannot matter."""
+    pick = random.Random(seed).choice
+    size, sign = pick([64, 70, "len(self.line)", 128]), pick("+-")
+    ring = "self.other" if size == 128 else "self.line"
+    reach = f"self.p {pick('+--')} {pick(['k', 'k - 1', '3 * k'])}"
+    index = pick([f"({reach}) % {size}", f"({reach}) % {size}", reach, f"({reach}) & 63"])
+    write, move = [f"{ring}[self.p] = self.input[i]"], [f"self.p = (self.p {sign} 1) % {size}"]
+    read = ["peak = -1.0", f"for k in range({pick([40, size, '1 + int(self.knob * 60)'])}):"]
+    read += [f"    peak = max(peak, TABLE[k] * {ring}[{index}])"]
+    steps = pick([(write, read, move), (read, write, move), (move, write, read), (write, move, read)])
+    return [line for step in steps for line in step], "peak"
+
+
 def effect(seed):
-    lines, result = Body(seed, "self.input[i]", "self.knob", "self.mode").write()
+    is_filter = seed % 4 == 3
+    lines, result = ring_filter(seed) if is_filter else Body(seed, "self.input[i]", "self.knob", "self.mode").write()
     body = "".join(f"            {line}\n" for line in lines)
     return f"""
 @numdssi.plugin

@@ -20,7 +20,7 @@ PLUGINS = Path(__file__).parent / "plugins"
 LEVELS = [level.name for level in levels_of()]
 RATE = 48000
 FRAMES = 700
-SUMS_IN_LANES = ("ringfir", "fullringfir", "shiftingfir", "resonators")
+SUMS_IN_LANES = ("steppedfir", "shiftingfir", "resonators")
 
 
 @functools.cache

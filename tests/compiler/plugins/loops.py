@@ -223,6 +223,34 @@ class FullRingFir(Effect):
 
 
 @numdssi.plugin
+class BackwardFir(WithLine):
+    """It reads the whole ring before it writes, going the other way."""
+
+    def run(self, n):
+        size = 2 + int(self.knob * 99)
+        for i in range(n):
+            self.position = (self.position - 1) % size
+            total = 0.0
+            for k in range(size):
+                total += TABLE[k] * self.line[(self.position + k) % size]
+            self.line[self.position] = self.input[i]
+            self.output[i] = total / 8
+
+
+@numdssi.plugin
+class SteppedFir(WithLine):
+    def run(self, n):
+        for i in range(n):
+            self.line[self.position] = self.input[i]
+            total, index = 0.0, self.position
+            for k in range(len(TAPS)):
+                total += TAPS[k] * self.line[index]
+                index = index - 1 if index > 0 else 100
+            self.output[i] = total
+            self.position = (self.position + 1) % 101
+
+
+@numdssi.plugin
 class ShiftingFir(Effect):
     history: NDArray[f32] = np.zeros(len(TAPS))
 
