@@ -78,7 +78,7 @@ def test_audio_code_that_allocates_does_not_build(format, write_plugin, tmp_path
             output = numdssi.AudioOut()
 
             def run(self, n):
-                self.output[0] = np.arange(n).sum()
+                self.output[0] = np.sort(self.output)[0]
     """)
     with pytest.raises(numdssi.BuildError, match=r"plugin.py:\d+: error: .*alloc"):
         numdssi.aot(source, tmp_path / f"out.{format}", format=format)
