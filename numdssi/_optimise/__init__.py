@@ -21,6 +21,7 @@ from .lanes import SPARE_DEFINITION
 from .shaping import shape
 from .unrolling import mark_short_loops
 from .voices import never_together, voice_lanes
+from .writer import UNROLL_DEFINITION
 
 _DEEPEST_UNROLLING = 2
 
@@ -101,7 +102,7 @@ class AudioCode:
 
     def _module(self, level: Level, exports: Mapping[str, str], is_vectorised: bool) -> llvm.ModuleRef:
         module = ir.Module(self._text, self._files)
-        module.other.append(SPARE_DEFINITION)
+        module.other += [SPARE_DEFINITION, UNROLL_DEFINITION]
         ensembles = []
         for name, function in module.functions.items():
             if function.plays_a_voice:

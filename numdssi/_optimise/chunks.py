@@ -11,6 +11,8 @@ from .rings import Seams
 from .stages import Planner, Stage, progression
 from .values import Values, Work
 
+_WORTH_UNROLLING = 128  # operations; the values then cross in registers
+
 
 @dataclass
 class Plan:
@@ -145,7 +147,10 @@ class Chunk(Lanes):
         for node, place in (*((phi.back or phi, state[phi]) for phi in phis), *finals.items()):
             writer.put(node.type, one.wide(node), place)
         writer.put("i64", following := writer.value(f"add nuw i64 {lane}, 1"), counter)
-        writer.leave_if(writer.value(f"icmp ult i64 {following}, {self.count or self.width}"), top)
+        is_tiny = not self.count and self.width * len(stage.nodes) <= _WORTH_UNROLLING
+        writer.repeat_if(
+            writer.value(f"icmp ult i64 {following}, {self.count or self.width}"), top, is_unrolled=is_tiny
+        )
         for node in given:
             self.keep(node, _converted(self, "trunc", node, writer.get(self.of(_stored(node)), rows[node])))
         for node, place in finals.items():

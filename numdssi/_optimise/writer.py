@@ -5,6 +5,8 @@ from collections.abc import Iterator
 
 from .ir import Block, Function, Instruction, fresh
 
+_UNROLL = "!2000000000"
+UNROLL_DEFINITION = f'{_UNROLL} = distinct !{{{_UNROLL}, !{{!"llvm.loop.unroll.full"}}}}'
 PINNED = "nounwind memory(inaccessiblemem: readwrite)"  # keeps a call in its place, and state in registers
 _RARE = ', !prof !{!"branch_weights", i32 1, i32 2000}'
 
@@ -70,6 +72,12 @@ class Writer:
         self.start(label := fresh(hint))
         yield label
         self.label = current
+
+    def repeat_if(self, condition: str, label: str, is_unrolled: bool) -> None:
+        self.do(
+            f"br i1 {condition}, label {label}, label {(rest := fresh('on'))}" + f", !llvm.loop {_UNROLL}" * is_unrolled
+        )
+        self.start(rest)
 
     def pin(self) -> None:
         """Keep LLVM from turning the branch to this block into a select."""
