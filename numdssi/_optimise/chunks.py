@@ -148,9 +148,8 @@ class Chunk(Lanes):
             writer.put(node.type, one.wide(node), place)
         writer.put("i64", following := writer.value(f"add nuw i64 {lane}, 1"), counter)
         is_tiny = not self.count and self.width * len(stage.nodes) <= _WORTH_UNROLLING
-        writer.repeat_if(
-            writer.value(f"icmp ult i64 {following}, {self.count or self.width}"), top, is_unrolled=is_tiny
-        )
+        has_more = writer.value(f"icmp ult i64 {following}, {self.count or self.width}")
+        writer.repeat_if(has_more, top, is_unrolled=is_tiny)
         for node in given:
             self.keep(node, _converted(self, "trunc", node, writer.get(self.of(_stored(node)), rows[node])))
         for node, place in finals.items():

@@ -8,7 +8,7 @@ from typing import cast
 
 from .._api.events import MAX_BLOCK
 from .._native import Ptr, f32, libc, native
-from .records import Instance, Port
+from .records import OUTPUT, Instance, Port
 
 LOOKAHEAD = 16 * MAX_BLOCK
 """How far ahead an input is saved when an output starts inside it."""
@@ -33,6 +33,25 @@ def _measure(instance: Instance, port: Port, other: Port) -> None:
 
 
 @native(inline=True)
+def _nearest(port: Port, other: Port, frames: int) -> int:
+    """The distance to the nearest of a list of ports, if that is under `frames`."""
+    while other:
+        if other is not port:
+            frames = min(frames, abs(cast(int, other.host) - cast(int, port.host)) >> 2)
+        other = other.next
+    return frames
+
+
+@native(inline=True)
+def follow(instance: Instance, port: Port) -> None:
+    """Keep the quick path open for a buffer that has moved, as some hosts' do for every block."""
+    clear = _nearest(port, instance.outputs, instance.settled_frames if port.host else 0)
+    instance.settled_frames = _nearest(port, instance.inputs, clear) if port.role == OUTPUT else clear
+    if instance.settled_frames:
+        cast(Ptr[Ptr[f32]], port.slot)[0] = port.host + instance.settled_first
+
+
+@native(inline=False)
 def measure_overlaps(instance: Instance) -> None:
     instance.rewired, instance.clearance = False, _FAR
     port = instance.inputs

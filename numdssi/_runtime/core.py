@@ -148,6 +148,7 @@ def connect(instance: Instance, index: int, pointer: Address) -> None:
         port.host = pointer if pointer else address(port.own)
     elif port.host != pointer:
         port.host, instance.rewired = pointer, True
+        buffers.follow(instance, port)
         if not pointer:
             libc.memset(port.buffer, 0, 4 * MAX_BLOCK)
     if instance.plugin.connect_port is not NULL:
@@ -215,24 +216,11 @@ def _prepare_and_process(instance: Instance, first: int, frames: int) -> None:
 
 
 @native(inline=True)
-def _stays_settled(instance: Instance, first: int, frames: int) -> bool:
-    """Some hosts move the buffers for every block."""
-    if not instance.rewired:
-        return True
-    buffers.measure_overlaps(instance)
-    instance.settled_frames = min(instance.settled_frames, instance.clearance)
-    if frames > instance.clearance:
-        return False
-    buffers.bind_buffers(instance, first, frames, 0)
-    return True
-
-
-@native(inline=True)
 def process(instance: Instance, first: int, frames: int) -> None:
     """Most blocks find all as the last one left it, and go straight to the kernel."""
     is_settled = 0 < frames <= instance.settled_frames and first == instance.settled_first
     has_news = atomic_load(instance.selections) != instance.selections_told or atomic_load(instance.pending)
-    if not is_settled or has_news or controls.have_moved(instance) or not _stays_settled(instance, first, frames):
+    if not is_settled or has_news or controls.have_moved(instance):
         _prepare_and_process(instance, first, frames)
         return
     mode = cpu.enter_audio_mode()

@@ -39,6 +39,14 @@ def test_any_overlap_gives_what_separate_buffers_would(effects, blocks):
             check_cross(instance, frames, starts)
 
 
+@settings(max_examples=200)
+@given(st.lists(st.tuples(*[st.sampled_from([None, *range(0, 2048, 64), 33])] * 5), min_size=2, max_size=6))
+def test_buffers_that_move_between_like_blocks_are_followed(effects, layouts):
+    with Instance(effects, "cross").activate() as instance:
+        for starts in layouts:
+            check_cross(instance, 64, starts)
+
+
 def test_an_overlap_that_only_a_longer_block_reaches(effects):
     memory = NOISE[:700].copy()
     with Instance(effects, "cross").connect(a=memory, x=memory[100:]).activate() as instance:
