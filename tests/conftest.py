@@ -4,11 +4,14 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 settings.register_profile(
     "numdssi", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("numdssi")
+# Hypothesis also draws the literals of whichever modules are loaded, so examples would depend on the order of the tests.
+providers._get_local_constants = lambda: providers._local_constants
 
 
 def pytest_configure(config):

@@ -41,7 +41,13 @@ _PEDAL = 128
 _NOTHING = np.zeros(0, np.float32)
 
 
+def _flushed(value: np.float32) -> np.float32:
+    """As the run time sees a number, with denormals flushed."""
+    return np.float32(0) if abs(value) < np.finfo(np.float32).tiny else value
+
+
 def _safe_value(port: Port, given: np.float32) -> Any:
+    given = _flushed(given)
     value = (
         np.float32(port.default) if np.isnan(given) else min(max(given, np.float32(port.low)), np.float32(port.high))
     )
@@ -71,7 +77,7 @@ class _Glide:
     def next(self, target: np.float32, frames: int) -> np.ndarray:
         if self._has_started and target != self.target:
             now = float(self.target) + float(self._step) * self._remaining
-            self._step = np.float32((now - float(target)) / self._duration if self._duration > 1 else 0)
+            self._step = _flushed(np.float32((now - float(target)) / self._duration if self._duration > 1 else 0))
             self._remaining = self._duration
         self.target, self._has_started = target, True
         left = np.maximum(self._remaining - 1 - np.arange(frames), 0).astype(np.float32)
