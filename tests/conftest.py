@@ -10,7 +10,7 @@ settings.register_profile(
     "numdssi", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("numdssi")
-# Hypothesis also draws the literals of whichever modules are loaded, so examples would depend on the order of the tests.
+# Hypothesis also draws literals from the loaded modules, so examples would depend on the order of the tests.
 providers._get_local_constants = lambda: providers._local_constants
 
 
