@@ -37,7 +37,7 @@ class _Chooser:
         is_voice = self.tick and not loop.parent
         where = self.tick if is_voice else line_of(self.module, self.function, loop)
         subject = "for a few voices, tick" if is_voice else "loop"
-        body = [each for label in loop.blocks for each in self.function.blocks[label].instructions]
+        body = self.function.body(loop.blocks)
         if where in self.renders:  # of the toolkit's own loops, only the search for sounding voices is worth it
             if loop.children or not any(each.parts.detail == _markers.OPAQUE for each in body if each.op == "call"):
                 return self.within(loop.children)

@@ -59,6 +59,10 @@ class Node:
         if self.when:
             yield self.when
 
+    def sources(self) -> Iterator["Node"]:
+        """What this is made from, in this round or an earlier one."""
+        return filter(None, (*self.inputs(), self.back, self.inner))
+
     def __hash__(self) -> int:
         return self.order  # so that sets of nodes, and with them the code, come out alike in every build
 

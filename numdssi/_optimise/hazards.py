@@ -99,7 +99,7 @@ class Hazards:
             raise Unsupported("it reads an array that it writes at places that jump about", store.where)
         later = [load for load in loads if load.order > store.order]
         earlier = [load for load in loads if load not in later]
-        needed = postorder([store, *earlier], lambda node: filter(None, (*node.inputs(), node.back, node.inner)))
+        needed = postorder([store, *earlier], Node.sources)
         if later and not stores and set(needed).isdisjoint(later) and not any(each.parent for each in earlier):
             self.eager.add(store)
             store.waits += earlier

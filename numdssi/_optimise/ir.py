@@ -13,6 +13,7 @@ from .._errors import Where
 BINARY = frozenset("add sub mul sdiv udiv srem urem shl lshr ashr and or xor fadd fsub fmul fdiv frem".split())  # noqa: SIM905
 CASTS = frozenset("trunc zext sext fptrunc fpext fptosi fptoui sitofp uitofp bitcast ptrtoint inttoptr".split())  # noqa: SIM905
 SIZES = {"i1": 1, "i8": 1, "i16": 2, "i32": 4, "i64": 8, "float": 4, "double": 8, "ptr": 8}
+SUFFIXES = {"float": "f32", "double": "f64", "ptr": "p0"}  # as in the name of an intrinsic; an integer is its own
 
 _NAME = r'(?:"[^"]*"|[-\w$.]+)'
 LOCAL = re.compile(rf"%{_NAME}")
@@ -159,6 +160,9 @@ class Function:
 
     def is_unaliased(self, parameter: Operand) -> bool:
         return " noalias " in self._declarations()[self.parameters.index(parameter)]
+
+    def body(self, labels: Sequence[str]) -> list[Instruction]:
+        return [each for label in labels for each in self.blocks[label].instructions]
 
     def instructions(self) -> Iterator[Instruction]:
         return (each for block in self.blocks.values() for each in block.instructions)

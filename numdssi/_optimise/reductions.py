@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .graph import Graph, Node
+from .ir import SUFFIXES
 from .lanes import Lanes
 from .shapes import Shapes
 
@@ -39,7 +40,7 @@ class Reduction:
                 wins = writer.value(f"{self.family} {half} {a}, {b}")
                 vector = writer.value(f"select <{width} x i1> {wins}, {half} {a}, {half} {b}")
             elif self.family.startswith("llvm."):
-                suffix = {"float": "f32", "double": "f64"}.get(kind, kind)
+                suffix = SUFFIXES.get(kind, kind)
                 vector = writer.value(f"call {half} @{self.family}.v{width}{suffix}({half} {a}, {half} {b})")
             else:
                 vector = writer.value(f"{self.family} {half} {a}, {b}")

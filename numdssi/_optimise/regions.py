@@ -66,7 +66,7 @@ class Region:
         """How many instructions the graph always runs that the blocks run only sometimes."""
         self._blocks, self._last = blocks, last
         self._definitions = {each.name: each for each in function.instructions() if each.name}
-        self._inside = {each.name for label in blocks for each in function.blocks[label].instructions}
+        self._inside = {each.name for each in function.body(blocks)}
         self._effects = self.graph.effects
         self._loop: Node | None = None
 
@@ -126,7 +126,7 @@ class Region:
         return None
 
     def _loop_obstacle(self, loop: Loop) -> Unsupported | None:
-        body = [each for label in loop.blocks for each in self.function.blocks[label].instructions]
+        body = self.function.body(loop.blocks)
         where = next(filter(None, map(self.module.where, body)), None)
         if loop.children or not loop.is_simple or not self._exit_of(loop):
             return Unsupported("it holds loops of its own", where)

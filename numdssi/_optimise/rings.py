@@ -50,7 +50,7 @@ def straighten(memory: Memory) -> None:
             and shapes.is_fixed(base)
         ):
             continue
-        sources = set(postorder([value], lambda node: filter(None, (*node.inputs(), node.back, node.inner))))
+        sources = set(postorder([value], Node.sources))
         indices = {}
         for load in loads:
             place = load.args[0]

@@ -8,9 +8,8 @@ import collections
 from dataclasses import dataclass
 
 from .. import _markers
-from .ir import Block, Function, Instruction, fresh
+from .ir import SUFFIXES, Block, Function, Instruction, fresh
 
-_SUFFIXES = {"float": "f32", "double": "f64"}
 _NEVER = 1 << 20
 
 
@@ -76,7 +75,7 @@ class _Shaper:
         for each in reversed(block.instructions):
             if each.name in absorbed:
                 continue
-            is_sum = each.op in ("fadd", "fsub") and each.parts.type in _SUFFIXES
+            is_sum = each.op in ("fadd", "fsub") and each.parts.type in SUFFIXES
             shaped += reversed(self._sum(each, local, absorbed)) if is_sum else [each]
         block.instructions = shaped[::-1]
 
@@ -127,7 +126,7 @@ class _Shaper:
                 total = emit(f"fmul {kind} {first}, {others[0]}") if others else first
             elif others:
                 total = emit(
-                    f"call {kind} @llvm.fmuladd.{_SUFFIXES[kind]}({kind} {first}, {kind} {others[0]}, {kind} {total})"
+                    f"call {kind} @llvm.fmuladd.{SUFFIXES[kind]}({kind} {first}, {kind} {others[0]}, {kind} {total})"
                 )
             else:
                 total = emit(f"fadd {kind} {total}, {first}")

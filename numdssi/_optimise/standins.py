@@ -3,6 +3,7 @@
 import re
 
 from .. import _markers
+from .ir import SUFFIXES
 
 # An owner (see `_layout`) is {references, destroy, data, finaliser}. Data that cannot grow follows it in one block.
 _ALLOCATOR = """
@@ -157,7 +158,7 @@ LIBM = frozenset(name + suffix for name in _LIBM.split() for suffix in ("", "f")
 
 
 def _complex_power(name: str, kind: str) -> str:
-    suffix = "f32" if kind == "float" else "f64"
+    suffix = SUFFIXES[kind]
     return f"""define void @{name}(ptr %base, ptr %exponent, ptr %result) {{
   %a = load <2 x {kind}>, ptr %base, align 4
   %b = load <2 x {kind}>, ptr %exponent, align 4

@@ -24,7 +24,7 @@ def mark_short_loops(
             is_nested = loop.parent is not None or function.name.startswith(_markers.STEP)
             if loop.children or not loop.is_simple or not is_nested or branch.metadata("llvm.loop"):
                 continue
-            body = [each for label in loop.blocks for each in function.blocks[label].instructions]
+            body = function.body(loop.blocks)
             rounds = _rounds(function, loop, body)
             if (
                 rounds
@@ -46,7 +46,7 @@ def _is_signal_work(body: list[Instruction]) -> bool:
 
 
 def is_cold(function: Function, loop: Loop) -> bool:
-    body = (each for label in loop.blocks for each in function.blocks[label].instructions)
+    body = function.body(loop.blocks)
     return any(each.op == "call" and each.parts.detail == _markers.COLD for each in body)
 
 

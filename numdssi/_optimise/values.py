@@ -17,7 +17,6 @@ from .writer import Writer
 
 EVERY_LANE = "splat (i1 true)"
 
-_SUFFIXES = {"float": "f32", "double": "f64", "ptr": "p0"}
 _AVX_PREDICATES = {"olt": 1, "ole": 2, "uge": 5, "ugt": 6, "ult": 9, "ule": 10, "oge": 13, "ogt": 14}
 _MODULAR = ("add", "sub", "mul", "and", "or", "xor", "select", "freeze", "within", "sext", "zext")
 _DIVISIONS = ("sdiv", "udiv", "srem", "urem")
@@ -67,7 +66,7 @@ class Values:
         return kind if self.width == 1 else f"<{self.width} x {kind}>"
 
     def suffix(self, kind: str) -> str:
-        return f"v{self.width}" * (self.width > 1) + _SUFFIXES.get(kind, kind)
+        return f"v{self.width}" * (self.width > 1) + ir.SUFFIXES.get(kind, kind)
 
     def ramp(self, kind: str, stride: int) -> str:
         span = 1 << int(kind[1:])
@@ -303,7 +302,7 @@ class Values:
         if maths := _markers.MATHS.fullmatch(callee):
             callee = _markers.maths(maths[1], width)
         elif intrinsic := INTRINSIC.fullmatch(callee):
-            callee = f"llvm.{intrinsic[1]}.{f'v{width}' * (width > 1)}{_SUFFIXES.get(kinds[0], kinds[0])}"
+            callee = f"llvm.{intrinsic[1]}.{f'v{width}' * (width > 1)}{ir.SUFFIXES.get(kinds[0], kinds[0])}"
             typed = [typed[0], "i1 false"] if intrinsic[1] == "abs" else typed
         elif width > 1:
             vector = "poison"
