@@ -14,7 +14,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from numdssi._files import replacing
+from numdssi._model.files import replacing
 
 HERE = Path(__file__).resolve().parent
 PAGE = HERE.parent / "docs/benchmarks.md"

@@ -14,7 +14,7 @@ import numpy as np
 import soundfile
 
 from numdssi import abi
-from numdssi._errors import Error
+from numdssi._model.errors import Error
 
 from .harness import figure, ours, run_main, table
 from .harness.building import ROOT, library, scratch

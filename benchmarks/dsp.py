@@ -12,8 +12,8 @@ import soundfile
 from scipy import signal
 
 import numdssi
-from numdssi._bench.subject import Subject, chord
-from numdssi._bench.timing import measure
+from numdssi._workbench.bench.subject import Subject, chord
+from numdssi._workbench.bench.timing import measure
 
 from .harness import Contender, Disagreement, faust_peers, figure, ours, run_main, table
 from .harness.building import OURS, PEERS, ROOT, scratch

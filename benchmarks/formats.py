@@ -6,7 +6,7 @@ the plugin asks the host for changes and for notes.
 import math
 
 import numdssi
-from numdssi._errors import Error
+from numdssi._model.errors import Error
 
 from .harness import figure, run_main, table
 from .harness.building import ROOT, scratch

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 import numdssi
-from numdssi._host.audio_files import create_audio, open_audio
-from numdssi._host.finding import locate
+from numdssi._workbench.host.audio_files import create_audio, open_audio
+from numdssi._workbench.host.finding import locate
 
 from .harness import Disagreement, run_main, table
 

@@ -4,7 +4,7 @@ import statistics
 import sys
 from collections.abc import Mapping
 
-from numdssi._bench.timing import Timing, processor
+from numdssi._workbench.bench.timing import Timing, processor
 
 from .harness import Result, charts, compare, figure, run_main, table
 from .harness.building import OURS, version

@@ -32,11 +32,11 @@ _HOMES = {
     "_api.programs": ("Program", "cc", "nrpn"),
     "_api.state": ("Array", "Bank", "f32"),
     "_api.voices": ("Voices",),
-    "_check.checking": ("check",),
-    "_host.instance": ("Instance", "load"),
-    "_host.notes": ("Note",),
-    "_host.rendering": ("render",),
-    "_errors": ("BuildError", "Error"),
+    "_workbench.check.checking": ("check",),
+    "_workbench.host.instance": ("Instance", "load"),
+    "_workbench.host.notes": ("Note",),
+    "_workbench.host.rendering": ("render",),
+    "_model.errors": ("BuildError", "Error"),
     "compile": ("aot",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
@@ -70,13 +70,13 @@ if TYPE_CHECKING:
     from ._api.state import Bank as Bank
     from ._api.state import f32 as f32
     from ._api.voices import Voices as Voices
-    from ._check.checking import check as check
-    from ._errors import BuildError as BuildError
-    from ._errors import Error as Error
-    from ._host.instance import Instance as Instance
-    from ._host.instance import load as load
-    from ._host.notes import Note as Note
-    from ._host.rendering import render as render
+    from ._model.errors import BuildError as BuildError
+    from ._model.errors import Error as Error
+    from ._workbench.check.checking import check as check
+    from ._workbench.host.instance import Instance as Instance
+    from ._workbench.host.instance import load as load
+    from ._workbench.host.notes import Note as Note
+    from ._workbench.host.rendering import render as render
     from .compile import aot as aot
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from support.building import EXAMPLES, ROOT, built, command, example, tool
 
-from numdssi._bench import subject, timing
 from numdssi._cli import main
+from numdssi._workbench.bench import subject, timing
 
 sys.path.insert(0, str(ROOT))
 from benchmarks import __main__ as runner  # noqa: E402

@@ -11,11 +11,12 @@ from hypothesis import strategies as st
 from support.building import ROOT
 from support.maths import compiled, loop_module, runs_here, ulps
 
-from numdssi import _maths, _target
-from numdssi._maths import coefficients
+from numdssi._compiler import maths
+from numdssi._compiler.maths import coefficients
+from numdssi._model import targets
 
 INF, NAN, LARGEST = np.inf, np.nan, float(np.finfo("f4").max)
-EVERY_LEVEL = [level for levels in _target.LEVELS.values() for level in levels]
+EVERY_LEVEL = [level for levels in targets.LEVELS.values() for level in levels]
 ANGLES, POSITIVE, ALL = (-65536, 65536), (1e-45, LARGEST), (-LARGEST, LARGEST)
 RANGES = {"sin": ANGLES, "cos": ANGLES, "tan": ANGLES, "atan": ALL, "tanh": ALL, "sinh": (-88, 88), "cosh": (-88, 88)}
 RANGES |= {"exp": (-87, 88), "exp2": (-126, 127), "expm1": (-LARGEST, 88), "log1p": (-0.99999994, LARGEST)}
@@ -64,7 +65,7 @@ def test_rounding_is_exact(name, level):
     assert same(compiled(name, 16, level)(x), getattr(np, name)(x))
 
 
-@pytest.mark.parametrize("name", _maths.FUNCTIONS)
+@pytest.mark.parametrize("name", maths.FUNCTIONS)
 def test_every_width_gives_the_same_bits(name, level):
     x = np.concatenate([any_bits(20_000), uniform(-9, 9, 20_000), SPECIAL])
     y = np.concatenate([any_bits(10_000, 1), uniform(-9, 9, 30_000, 1), SPECIAL])
@@ -160,9 +161,9 @@ def test_mod_lies_between_zero_and_the_divisor(x, y):
 
 @pytest.mark.parametrize("level", EVERY_LEVEL, ids=lambda level: level.name)
 def test_no_level_calls_a_library(level):
-    cases = [(name, (None, None)) for name in _maths.FUNCTIONS] + [("pow", (10.0, None)), ("pow", (-1.0, None))]
+    cases = [(name, (None, None)) for name in maths.FUNCTIONS] + [("pow", (10.0, None)), ("pow", (-1.0, None))]
     for name, constants in cases:
-        assembly = _target.machine(level).emit_assembly(loop_module(name, 4, level, constants))
+        assembly = targets.machine(level).emit_assembly(loop_module(name, 4, level, constants))
         assert not re.search(r"\b(callq?|bl)\s", assembly), name
 
 

@@ -1,6 +1,6 @@
-"""Fit the polynomials of numdssi/_maths, and print numdssi/_maths/coefficients.py.
+"""Fit the polynomials of numdssi/_compiler/maths, and print numdssi/_compiler/maths/coefficients.py.
 
-    python tools/fit_maths.py > numdssi/_maths/coefficients.py
+    python tools/fit_maths.py > numdssi/_compiler/maths/coefficients.py
 
 Each fit is a linear programme that minimises the largest relative error on a grid. The coefficients are rounded to
 float32 one at a time, from the lowest power up, and the rest are fitted again to make up for each rounding.

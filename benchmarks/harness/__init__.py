@@ -7,8 +7,8 @@ results = compare(contenders, [32, 256], seconds=0.2)     # {frames: {"C": Resul
 import sys
 from collections.abc import Callable
 
-from numdssi._bench.timing import figure, table
-from numdssi._errors import Error
+from numdssi._model.errors import Error
+from numdssi._workbench.bench.timing import figure, table
 
 from .building import Contender, c_peers, faust_peers, ours
 from .comparing import Disagreement, Result, compare

@@ -13,8 +13,8 @@ from pathlib import Path
 import llvmlite.binding as llvm
 
 import numdssi
-from numdssi._errors import Error
-from numdssi._files import replacing
+from numdssi._model.errors import Error
+from numdssi._model.files import replacing
 
 ROOT = Path(__file__).resolve().parents[2]
 LOADS, PEERS = ROOT / "benchmarks/loads", ROOT / "benchmarks/peers"

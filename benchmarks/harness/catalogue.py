@@ -6,9 +6,9 @@ import shutil
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
-from numdssi._bench.limits import MOST_FRAMES
+from numdssi._api.source import load_source
 from numdssi._cli.bench import numbers_between
-from numdssi._source import load_source
+from numdssi._workbench.bench.limits import MOST_FRAMES
 
 from .building import LOADS, PEERS, Contender, c_peers, faust_peers, library, ours, scratch
 

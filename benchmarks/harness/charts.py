@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from numdssi._files import replacing
-from numdssi._host.extras import require
+from numdssi._model.extras import require
+from numdssi._model.files import replacing
 
 _COLOURS = {"numdssi": "#d55e00", "C": "#0072b2", "Faust": "#56b4e9", "Faust -vec": "#009e73", "SIMD C": "#333333"}
 _GREY = "#aaaaaa"

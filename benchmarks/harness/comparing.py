@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from numdssi._bench.subject import Key, Subject, chord
-from numdssi._bench.timing import Timing, measure
-from numdssi._errors import Error
-from numdssi._host.finding import find, only_plugin
-from numdssi._host.hosted import Hosted, Settings
+from numdssi._model.errors import Error
+from numdssi._workbench.bench.subject import Key, Subject, chord
+from numdssi._workbench.bench.timing import Timing, measure
+from numdssi._workbench.host.finding import find, only_plugin
+from numdssi._workbench.host.hosted import Hosted, Settings
 
 from .building import Contender
 

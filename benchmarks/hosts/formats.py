@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from numdssi import _manifest
-from numdssi._spec import PortKind
+from numdssi._model import manifests
+from numdssi._model.spec import PortKind
 
 SOURCE = Path(__file__).with_suffix(".c")
 _WORDS = {PortKind.AUDIO_IN: "i", PortKind.AUDIO_OUT: "o", PortKind.CONTROL_OUT: "m"}
@@ -35,7 +35,7 @@ def compile_host(path: Path) -> Path:
 
 def _arguments(turn: Turn) -> list[str]:
     kind, library = (turn.path.suffix[1:], next(turn.path.rglob("*.so"))) if turn.path.is_dir() else ("dssi", turn.path)
-    manifest = _manifest.read(library)
+    manifest = manifests.read(library)
     assert manifest
     index = [each.label for each in manifest.plugins].index(turn.label) if turn.label else 0
     plugin = manifest.plugins[index]

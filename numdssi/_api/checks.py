@@ -3,7 +3,7 @@
 import numbers
 from typing import Any
 
-from .._errors import BuildError, caller
+from numdssi._model.errors import BuildError, caller
 
 
 def text(what: str, value: Any) -> str:

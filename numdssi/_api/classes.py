@@ -7,8 +7,10 @@ import sys
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, overload
 
-from .. import _layout, _spec
-from .._errors import BuildError, Where, caller
+from numdssi._model import layout
+from numdssi._model import spec as _spec
+from numdssi._model.errors import BuildError, Where, caller
+
 from . import plain
 from .checks import text, whole
 from .ports import Declaration, FileKey
@@ -126,7 +128,7 @@ def _scope() -> Mapping[str, Any]:
 
 def _state(cls: type, where: Where) -> _spec.Struct:
     state = read_state(cls, _scope())
-    if _layout.size_of(state) > MAX_STATE_BYTES:
+    if layout.size_of(state) > MAX_STATE_BYTES:
         cause = f"the banks of {cls.__name__} take more than {MAX_STATE_BYTES >> 20} MB"
         raise BuildError(cause, where, "Use fewer members, or keep the data in arrays.")
     return state

@@ -47,5 +47,5 @@ def play_alone(voices: Any, synth: Any, outputs: tuple[Any, ...], index: int, st
 def play_together(
     voices: Any, synth: Any, outputs: tuple[Any, ...], first: int, mask: int, start: int, end: int
 ) -> int:
-    """See `_markers.TOGETHER`."""
+    """See `markers.TOGETHER`."""
     return -1

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import _spec
-from .._errors import BuildError, caller
+from numdssi._model import spec
+from numdssi._model.errors import BuildError, caller
+
 from .state import STRUCT, struct_of, with_default
 
 DEFAULT_SAMPLE_RATE = 48000
 
 
-def adopt(cls: type, state: _spec.Struct) -> None:
+def adopt(cls: type, state: spec.Struct) -> None:
     """Give a class its state, a constructor that takes defaults as keywords, and assignments that keep types."""
     setattr(cls, STRUCT, state)
     hook = init_hook(cls)
@@ -56,26 +57,26 @@ def _construct(self: Any, sample_rate: int = DEFAULT_SAMPLE_RATE, **defaults: An
             known = ", ".join(each for each in fields if not each.startswith("_"))
             raise BuildError(f"{state.cls.__name__} has no field {name}", caller(), f"Its fields are: {known}.")
         fields[name] = with_default(fields[name], value, None, name)
-    _fill(self, _spec.Struct(state.cls, fields), int(sample_rate))
+    _fill(self, spec.Struct(state.cls, fields), int(sample_rate))
     initialise(self)
 
 
-def blank(state: _spec.Struct, sample_rate: int) -> Any:
+def blank(state: spec.Struct, sample_rate: int) -> Any:
     """An object that holds the defaults, on which no `__init__` has run."""
     instance: Any = object.__new__(state.cls)
     _fill(instance, state, sample_rate)
     return instance
 
 
-def _fill(instance: Any, struct: _spec.Struct, sample_rate: int) -> None:
+def _fill(instance: Any, struct: spec.Struct, sample_rate: int) -> None:
     values = vars(instance)
     values.update({STRUCT: struct, "sample_rate": sample_rate})
     for name, state in struct.fields.items():
-        if isinstance(state, _spec.Struct):
+        if isinstance(state, spec.Struct):
             values[name] = blank(state, sample_rate)
-        elif isinstance(state, _spec.Row):
+        elif isinstance(state, spec.Row):
             values[name] = tuple(blank(state.member, sample_rate) for _ in range(state.count))
-        elif isinstance(state, _spec.Array):
+        elif isinstance(state, spec.Array):
             values[name] = np.zeros((0,) * state.ndim, state.dtype) if state.default is None else state.default.copy()
         else:
             values[name] = stored(state, state.default)
@@ -84,9 +85,9 @@ def _fill(instance: Any, struct: _spec.Struct, sample_rate: int) -> None:
 def nested_structs(instance: Any) -> Iterator[Any]:
     """The structs within an object, each after those within it."""
     for name, state in vars(instance)[STRUCT].fields.items():
-        if isinstance(state, _spec.Struct | _spec.Row):
+        if isinstance(state, spec.Struct | spec.Row):
             value = vars(instance)[name]
-            for member in value if isinstance(state, _spec.Row) else [value]:
+            for member in value if isinstance(state, spec.Row) else [value]:
                 yield from nested_structs(member)
                 yield member
 
@@ -109,7 +110,7 @@ def _converter(dtype: np.dtype[Any]) -> Callable[[Any], Any]:
     return lambda value: kind((int(value) - low) % span + low)
 
 
-def stored(state: _spec.Scalar, value: Any) -> Any:
+def stored(state: spec.Scalar, value: Any) -> Any:
     """What a scalar field holds after `value` is assigned to it."""
     return _converter(state.dtype)(value)
 
@@ -117,8 +118,8 @@ def stored(state: _spec.Scalar, value: Any) -> Any:
 def _assign(self: Any, name: str, value: Any) -> None:
     struct = vars(self).get(STRUCT)
     state = struct.fields.get(name) if struct else None
-    if isinstance(state, _spec.Scalar):
+    if isinstance(state, spec.Scalar):
         value = stored(state, value)
-    elif isinstance(state, _spec.Array):
+    elif isinstance(state, spec.Array):
         value = np.require(value, state.dtype, ["C_CONTIGUOUS", "WRITEABLE"])
     object.__setattr__(self, name, value)

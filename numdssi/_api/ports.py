@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._errors import BuildError, caller
-from .._spec import Port, PortKind
+from numdssi._model.errors import BuildError, caller
+from numdssi._model.spec import Port, PortKind
+
 from .checks import text, whole
 from .programs import cc as _cc
 from .programs import nrpn as _nrpn

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import BuildError, Where, caller
-from .._spec import Port, ProgramSpec
+from numdssi._model.errors import BuildError, Where, caller
+from numdssi._model.spec import Port, ProgramSpec
+
 from .checks import text, whole
 
 

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
-from .. import _spec
-from .._errors import BuildError, Where, caller
+from numdssi._model import spec
+from numdssi._model.errors import BuildError, Where, caller
+
 from .checks import whole
 from .ports import Declaration, FileKey
 
@@ -37,7 +38,7 @@ class Array:
         dtype = _dtype(element)
         if dtype is None:
             raise BuildError(f"an array cannot hold {element!r}", caller(), "Write numdssi.Array[numdssi.f32, 2].")
-        return Annotated[np.ndarray, _spec.Array(dtype, whole("ndim", ndim, 1, 8))]
+        return Annotated[np.ndarray, spec.Array(dtype, whole("ndim", ndim, 1, 8))]
 
 
 class Bank:
@@ -47,7 +48,7 @@ class Bank:
         struct = struct_of(member)
         if struct is None:
             raise BuildError(f"{member!r} is not a struct", caller(), "Mark its class with @numdssi.struct.")
-        self._state: _spec.State = _spec.Row(struct, whole("count", count, 1, MAX_MEMBERS))
+        self._state: spec.State = spec.Row(struct, whole("count", count, 1, MAX_MEMBERS))
 
     if TYPE_CHECKING:
 
@@ -56,7 +57,7 @@ class Bank:
         def __len__(self) -> int: ...
 
 
-def struct_of(value: Any) -> _spec.Struct | None:
+def struct_of(value: Any) -> spec.Struct | None:
     """The state of a struct class, or of an instance with the defaults that it was made with."""
     return getattr(value, "__dict__", {}).get(STRUCT)
 
@@ -66,12 +67,12 @@ def members_of(cls: type) -> dict[str, Any]:
     return {name: value for base in reversed(cls.__mro__[:-1]) for name, value in vars(base).items()}
 
 
-def read_state(cls: type, scope: Mapping[str, Any]) -> _spec.Struct:
+def read_state(cls: type, scope: Mapping[str, Any]) -> spec.Struct:
     """The declared state of a class. `scope` holds the names visible where it was defined."""
     members = members_of(cls)
     bases = reversed(cls.__mro__)
     declared = {name: (base, note) for base in bases for name, note in inspect.get_annotations(base).items()}
-    fields: dict[str, _spec.State] = {}
+    fields: dict[str, spec.State] = {}
     for name in {**declared, **members}:
         value = members.get(name)
         if isinstance(value, Bank):
@@ -90,10 +91,10 @@ def read_state(cls: type, scope: Mapping[str, Any]) -> _spec.Struct:
         raise BuildError(
             "sample_rate is the toolkit's own", where, "Remove this line: self.sample_rate is always there."
         )
-    return _spec.Struct(cls, fields)
+    return spec.Struct(cls, fields)
 
 
-def _declared_state(cls: type, name: str, annotation: Any, scope: Mapping[str, Any]) -> _spec.State | None:
+def _declared_state(cls: type, name: str, annotation: Any, scope: Mapping[str, Any]) -> spec.State | None:
     if (known := struct_of(cls)) and name in known.fields:
         return known.fields[name]  # read when that base was decorated, in its own scope
     for _ in range(2):  # a quoted annotation is quoted again by `from __future__ import annotations`
@@ -111,17 +112,17 @@ def _declared_state(cls: type, name: str, annotation: Any, scope: Mapping[str, A
     if {typing.ClassVar, typing.Final} & {origin, annotation if isinstance(annotation, typing.Hashable) else None}:
         return None
     if origin is Annotated:
-        is_array = isinstance(arguments[1], _spec.Array)
+        is_array = isinstance(arguments[1], spec.Array)
         return arguments[1] if is_array else _declared_state(cls, name, arguments[0], scope)
     if getattr(origin, "__name__", "") in ("ndarray", "NDArray"):
         element = arguments[-1] if origin is not np.ndarray else next(iter(typing.get_args(arguments[-1])), None)
         lengths = typing.get_args(arguments[0]) if origin is np.ndarray else ()
         if (dtype := _dtype(element)) is not None:
-            return _spec.Array(dtype, 1 if ... in lengths else max(len(lengths), 1))
+            return spec.Array(dtype, 1 if ... in lengths else max(len(lengths), 1))
     elif struct := struct_of(annotation):
         return struct
     elif (dtype := _dtype(annotation)) is not None:
-        return _spec.Scalar(dtype)
+        return spec.Scalar(dtype)
     shown = getattr(annotation, "__name__", annotation)
     if shown in ("ndarray", "NDArray"):
         remedy = f"Write {name}: NDArray[np.float32], or with any other NumPy number type."
@@ -136,11 +137,11 @@ def _dtype(annotation: Any) -> np.dtype[Any] | None:
     return next((dtype for dtype in _STORABLE if dtype.type is scalar), None)
 
 
-def with_default(state: _spec.State, value: Any, cls: type | None, name: str) -> _spec.State:
+def with_default(state: spec.State, value: Any, cls: type | None, name: str) -> spec.State:
     """`state` starting as `value`, which `cls` declares (else the caller gives)."""
-    if isinstance(state, _spec.Struct) and isinstance(value, state.cls) and (struct := struct_of(value)):
+    if isinstance(state, spec.Struct) and isinstance(value, state.cls) and (struct := struct_of(value)):
         return struct
-    if isinstance(state, _spec.Scalar | _spec.Array):
+    if isinstance(state, spec.Scalar | spec.Array):
         ndim = getattr(state, "ndim", 0)
         try:
             given = np.asarray(value)

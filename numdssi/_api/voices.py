@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _spec
-from .._errors import BuildError, Where, caller
+from numdssi._model import spec
+from numdssi._model.errors import BuildError, Where, caller
+
 from . import lanes, plain
 from .classes import struct
 from .events import CHANNEL_PRESSURE, CONTROLLER, KEY_PRESSURE, NOTE_OFF, NOTE_ON, PITCH_BEND, segments
@@ -182,10 +183,10 @@ class Voices(Bank):
 
     def __init__(self, voice: Any, count: int) -> None:
         super().__init__(voice, count)
-        assert isinstance(self._state, _spec.Row)
+        assert isinstance(self._state, spec.Row)
         pool = struct_of(Pool)
         assert pool is not None
-        members = _spec.Row(_with_midi(self._state.member), self._state.count)
+        members = spec.Row(_with_midi(self._state.member), self._state.count)
         self._state = _subclass(pool, "Voices", {}, _members=members)
 
     if TYPE_CHECKING:
@@ -194,14 +195,14 @@ class Voices(Bank):
             """Overwrite the outputs with the sum of the active voices, acting on each event at its frame."""
 
 
-def _subclass(base: _spec.Struct, name: str, members: dict[str, Any], **fields: _spec.State) -> _spec.Struct:
+def _subclass(base: spec.Struct, name: str, members: dict[str, Any], **fields: spec.State) -> spec.Struct:
     cls = type(name, (base.cls,), {"__module__": base.cls.__module__, **members})
-    state = _spec.Struct(cls, {**base.fields, **fields})
+    state = spec.Struct(cls, {**base.fields, **fields})
     plain.adopt(cls, state)
     return state
 
 
-def _with_midi(voice: _spec.Struct) -> _spec.Struct:
+def _with_midi(voice: spec.Struct) -> spec.Struct:
     members = members_of(voice.cls)
     for name, parameters in _VOICE_METHODS.items():
         _check_method(voice.cls, name, members.get(name), parameters)

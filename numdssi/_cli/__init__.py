@@ -10,8 +10,8 @@ import os
 import sys
 from collections.abc import Sequence
 
-from .. import __version__
-from .._errors import Error
+from numdssi import __version__
+from numdssi._model.errors import Error
 
 _COMMANDS = [
     "new",

@@ -4,10 +4,10 @@ import argparse
 import sys
 from typing import TYPE_CHECKING, Any
 
-from .._errors import Error
+from numdssi._model.errors import Error
 
 if TYPE_CHECKING:
-    from .._host.hosted import Settings
+    from numdssi._workbench.host.hosted import Settings
 
 
 def add_plugin(parser: argparse.ArgumentParser) -> None:
@@ -42,14 +42,14 @@ def pairs(option: str, given: list[str]) -> dict[str, str]:
 
 
 def settings_of(arguments: argparse.Namespace) -> "Settings":
-    from .._host.hosted import Settings
+    from numdssi._workbench.host.hosted import Settings
 
     return Settings(pairs("--configure", arguments.configure), arguments.program, pairs("--set", arguments.set))
 
 
 def midi_of(arguments: argparse.Namespace, length: float = 1.0) -> Any:
     """The MIDI file or the notes, if there are any. A note lasts `length` unless it says otherwise."""
-    from .._host.notes import Note
+    from numdssi._workbench.host.notes import Note
 
     if arguments.midi is not None and arguments.note:
         raise Error("both --midi and --note are given", remedy="Give one or the other.")

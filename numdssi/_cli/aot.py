@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from .._errors import Error
+from numdssi._model.errors import Error
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +33,7 @@ def _output(given: str | None, format: str, is_one_of_several: bool) -> str | Pa
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..compile import aot, explain, listing
+    from numdssi.compile import aot, explain, listing
 
     formats, architecture = list(dict.fromkeys(arguments.format or ["dssi"])), arguments.architecture
     if arguments.print:

@@ -9,8 +9,9 @@ import contextlib
 import sys
 from collections.abc import Callable
 
-from .._bench.limits import MOST_FRAMES, MOST_NOTES, MOST_SECONDS
-from .._errors import Error
+from numdssi._model.errors import Error
+from numdssi._workbench.bench.limits import MOST_FRAMES, MOST_NOTES, MOST_SECONDS
+
 from . import _options
 
 JSON_VERSION = 1
@@ -45,8 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     import json
 
-    from .._bench import survey, timing
-    from .._host import finding, hosted, streams
+    from numdssi._workbench.bench import survey, timing
+    from numdssi._workbench.host import finding, hosted, streams
 
     if not 0 < arguments.seconds <= MOST_SECONDS:
         raise Error(f"--seconds is {arguments.seconds:g}", remedy=f"Give a time above 0, up to {MOST_SECONDS}.")

@@ -27,8 +27,8 @@ def run(arguments: argparse.Namespace) -> int:
     import json
     import sys
 
-    from .._check.checking import outcomes
-    from .._check.results import FAILED, PASSED, SKIPPED, WARNING
+    from numdssi._workbench.check.checking import outcomes
+    from numdssi._workbench.check.results import FAILED, PASSED, SKIPPED, WARNING
 
     found, out, keys = [], sys.stdout, _options.pairs("--configure", arguments.configure)
     with contextlib.redirect_stdout(sys.stderr):  # a source file may print as it runs

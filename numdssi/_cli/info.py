@@ -5,13 +5,14 @@ import contextlib
 import math
 from typing import TYPE_CHECKING, Any
 
-from .._errors import Error
+from numdssi._model.errors import Error
+
 from . import _options
 
 if TYPE_CHECKING:
-    from .._host.hosted import Hosted
-    from .._host.plugin import Plugin
-    from .._spec import Port
+    from numdssi._model.spec import Port
+    from numdssi._workbench.host.hosted import Hosted
+    from numdssi._workbench.host.plugin import Plugin
 
 JSON_VERSION = 1
 
@@ -26,8 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     import json
 
-    from .._host import finding, hosted, streams
-    from .._target import levels_of
+    from numdssi._model.targets import levels_of
+    from numdssi._workbench.host import finding, hosted, streams
 
     rate, keys = hosted.check_rate(arguments.rate), _options.pairs("--configure", arguments.configure)
     with streams.stdout_to_stderr():
@@ -66,7 +67,7 @@ def _facts(plugin: "Plugin", rate: int, keys: dict[str, str], levels: list[str])
 
 
 def _start(plugin: "Plugin", rate: int, keys: dict[str, str]) -> "Hosted | None":
-    from .._host.hosted import Hosted, Settings
+    from numdssi._workbench.host.hosted import Hosted, Settings
 
     try:
         return Hosted(plugin, rate, Settings(keys))
@@ -117,7 +118,7 @@ def _text(facts: dict[str, Any], ports: tuple["Port", ...]) -> str:
 
 
 def _port_row(port: "Port", facts: dict[str, Any]) -> list[Any]:
-    from .._host.controls import describe_range, describe_value
+    from numdssi._workbench.host.controls import describe_range, describe_value
 
     if port.kind.is_audio:
         return [port.index, port.attribute, port.kind.value]

@@ -7,7 +7,7 @@ import shlex
 import sys
 from pathlib import Path
 
-from .._errors import Error
+from numdssi._model.errors import Error
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _TAKEN = {*sys.stdlib_module_names, "numdssi", "numpy", "numba", "llvmlite", "pytest", "scipy", "conftest"}

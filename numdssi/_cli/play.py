@@ -24,11 +24,11 @@ def run(arguments: argparse.Namespace) -> int:
     import os
     from pathlib import Path
 
-    from .._host import finding, interrupts, notes
-    from .._play import jack, loops
-    from .._play.live import Live
-    from .._play.session import COMMANDS, Session, say
-    from .._play.watching import Watcher
+    from numdssi._workbench.host import finding, interrupts, notes
+    from numdssi._workbench.play import jack, loops
+    from numdssi._workbench.play.live import Live
+    from numdssi._workbench.play.session import COMMANDS, Session, say
+    from numdssi._workbench.play.watching import Watcher
 
     settings, midi = _options.settings_of(arguments), _options.midi_of(arguments)
     seconds = arguments.seconds and notes.check_seconds("--seconds", arguments.seconds)
@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     target = watcher.find(arguments.plugin)
     open_window = None
     if arguments.gui:
-        from .._gui import attach
+        from numdssi._gui import attach
 
         open_window = attach.open_window
     plugin = finding.only_plugin(target)

@@ -11,12 +11,13 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._errors import Error
+from numdssi._model.errors import Error
+
 from . import _options
 from ._options import tell
 
 if TYPE_CHECKING:
-    from .._host.plugin import Plugin
+    from numdssi._workbench.host.plugin import Plugin
 
 _GENERATOR_SECONDS = 2.0
 
@@ -49,8 +50,8 @@ def run(arguments: argparse.Namespace) -> int:
     except Exception as error:
         if not arguments.interpret:
             raise
-        from .._host.finding import locate
-        from .._source import explain_exception
+        from numdssi._api.source import explain_exception
+        from numdssi._workbench.host.finding import locate
 
         raise explain_exception(error, locate(arguments.plugin)[0].absolute()) from None
 
@@ -58,7 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _render(arguments: argparse.Namespace) -> int:
     import dataclasses
 
-    from .._host import audio_files, finding, interrupts, recording, rendering
+    from numdssi._workbench.host import audio_files, finding, interrupts, recording, rendering
 
     settings = _options.settings_of(arguments)
     settings = dataclasses.replace(settings, controls={name: _course(text) for name, text in settings.controls.items()})
@@ -113,8 +114,8 @@ def _protect(outputs: list[Path | None], inputs: list[Any]) -> None:
 
 
 def _something_to_play(plugin: "Plugin", seconds: float | None) -> tuple[Any, float | None]:
-    from .._host import notes
-    from .._spec import PortKind
+    from numdssi._model.spec import PortKind
+    from numdssi._workbench.host import notes
 
     if plugin.info.takes_midi:
         tell("note", f"no --note or --midi was given, so this is {notes.PHRASE_NAME}")

@@ -13,11 +13,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from .._api import classes
-from .._errors import Error
-from .._layout import Layout
-from .._source import Source
-from .._spec import PluginSpec
+from numdssi._api import classes
+from numdssi._api.source import Source
+from numdssi._model.errors import Error
+from numdssi._model.layout import Layout
+from numdssi._model.spec import PluginSpec
 
 
 def files_of(source: Source) -> dict[str, bytes]:

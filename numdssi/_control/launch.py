@@ -12,8 +12,10 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .. import __version__
-from .._spec import PluginSpec
+from numdssi import __version__
+from numdssi._model.home import IMPORT_FOLDER
+from numdssi._model.spec import PluginSpec
+
 from . import protocol
 
 # Run by `python -E -c`. It is part of the library, so it must cope with any numdssi, or none. PYTHONPATH comes last
@@ -44,7 +46,7 @@ _connectors: list[Any] = []  # native code holds their addresses
 
 def bootstrap() -> str:
     return _BOOTSTRAP.format(
-        home=os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__)))),
+        home=IMPORT_FOLDER,
         builder=sys.executable,
         release=__version__,
         version=protocol.VERSION,

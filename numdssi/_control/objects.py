@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _layout, _spec
-from .._api.state import STRUCT
-from .._spec import PortKind
+from numdssi._api.state import STRUCT
+from numdssi._model import layout
+from numdssi._model import spec as _spec
+from numdssi._model.spec import PortKind
+
 from .stage import Stage
 
 _HOME = "_numdssi_home"
@@ -36,7 +38,7 @@ class _Members(tuple[Any, ...]):
 class _Field:
     def __init__(self, name: str, state: _spec.State, offset: int) -> None:
         self._name, self._state, self._offset = name, state, offset
-        self._size = _layout.size_of(state)
+        self._size = layout.size_of(state)
 
     def __get__(self, instance: Any, owner: type) -> Any:
         state, values = self._state, vars(instance) if instance is not None else None
@@ -79,7 +81,7 @@ def _copy_struct(target: Any, source: Any) -> None:
 
 def _subclass(struct: _spec.Struct, **members: Any) -> type:
     cls = struct.cls
-    members |= {name: _Field(name, struct.fields[name], offset) for name, offset in _layout.offsets_of(struct).items()}
+    members |= {name: _Field(name, struct.fields[name], offset) for name, offset in layout.offsets_of(struct).items()}
     members |= {"__setattr__": object.__setattr__, "__module__": cls.__module__, "__qualname__": cls.__qualname__}
     return type(cls.__name__, (cls,), {**members, "sample_rate": property(lambda self: vars(self)[_HOME].sample_rate)})
 
@@ -94,7 +96,7 @@ def _make(cls: type, struct: _spec.Struct, home: _Home) -> Any:
 
 
 def _port(port: _spec.Port) -> property:
-    slot = _layout.port_offset(port.index)
+    slot = layout.port_offset(port.index)
 
     def read(self: Any) -> Any:
         if port.kind.is_audio:
@@ -113,7 +115,7 @@ def _port(port: _spec.Port) -> property:
 
 @functools.cache
 def _plugin_class(spec: _spec.PluginSpec) -> tuple[type, int]:
-    return _subclass(spec.state, **{port.attribute: _port(port) for port in spec.ports}), _layout.Layout.of(
+    return _subclass(spec.state, **{port.attribute: _port(port) for port in spec.ports}), layout.Layout.of(
         spec
     ).fields_offset
 

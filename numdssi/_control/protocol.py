@@ -4,7 +4,7 @@ A message is `HEADER` (verb, first, second, size) and then `size` bytes. Texts e
 sending `DONE`, is sent `LOAD`, and answers `DONE` again. From then on the library makes one call at a time. During a
 call the helper makes requests, and ends with `DONE`, at which all that it has staged takes effect.
 
-A library outlives the numdssi that built it, so any change here, or to `_layout`, needs a new `VERSION`.
+A library outlives the numdssi that built it, so any change here, or to `layout`, needs a new `VERSION`.
 """
 
 import socket

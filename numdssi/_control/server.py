@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _segment
-from .._api.programs import Controller, Program, resolve
-from .._errors import Error, is_ours
-from .._layout import Layout
-from .._spec import PluginSpec, ProgramSpec
+from numdssi._api.programs import Controller, Program, resolve
+from numdssi._model import segments
+from numdssi._model.errors import Error, is_ours
+from numdssi._model.layout import Layout
+from numdssi._model.spec import PluginSpec, ProgramSpec
+
 from . import objects, protocol
 from .sharing import Segments
 from .stage import Stage
@@ -130,7 +131,7 @@ class _Session:
 
     def _configure(self, key: str, value: str, is_replay: bool) -> str | None:
         if _is_toolkit_key(key):
-            if key.startswith(_segment.ATTACH_KEY):
+            if key.startswith(segments.ATTACH_KEY):
                 return self._segments.attach(self._plugin, value, is_replay)
             self._segments.request_detach(self._plugin, value)
             return None
@@ -178,7 +179,7 @@ class _Session:
 
 
 def _is_toolkit_key(key: str) -> bool:
-    return key.partition(" ")[0] in (_segment.ATTACH_KEY, _segment.DETACH_KEY)
+    return key.partition(" ")[0] in (segments.ATTACH_KEY, segments.DETACH_KEY)
 
 
 def _program_table(programs: Sequence[ProgramSpec]) -> bytes:

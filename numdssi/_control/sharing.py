@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _layout, _segment, _spec
-from .._errors import Error
-from .._segment import Segment, State, Ticket
+from numdssi._model import layout as _layout
+from numdssi._model import segments, spec
+from numdssi._model.errors import Error
+from numdssi._model.segments import Segment, State, Ticket
+
 from . import protocol
 from .stage import Stage
 
@@ -24,23 +26,23 @@ class _Attachment:
 
     @property
     def key(self) -> str:
-        return f"{_segment.ATTACH_KEY} {self.ticket.nonce}"
+        return f"{segments.ATTACH_KEY} {self.ticket.nonce}"
 
     def view_at(self, address: int, size: int) -> np.ndarray | None:
-        offset = address - self.host_address - _segment.HEADER_SIZE
+        offset = address - self.host_address - segments.HEADER_SIZE
         if not self.host_address or not 0 <= offset <= self.ticket.size - size:
             return None
         return self.segment.view(np.uint8, size, offset) if self.segment else np.zeros(size, np.uint8)
 
     def offset_of(self, array: np.ndarray) -> int | None:
-        return _segment.offset_in(self.segment, array.ctypes.data) if self.segment else None
+        return segments.offset_in(self.segment, array.ctypes.data) if self.segment else None
 
     def name_as_source(self, channel: protocol.Channel) -> None:
         channel.send(protocol.SHARED, body=protocol.encode(self.key))
 
     def map_in_host(self, channel: protocol.Channel) -> None:
         texts = (self.key, str(self.ticket), f"/proc/{os.getpid()}/fd/{self.descriptor}")
-        channel.send(protocol.MAP, _segment.HEADER_SIZE + self.ticket.size, body=b"".join(map(protocol.encode, texts)))
+        channel.send(protocol.MAP, segments.HEADER_SIZE + self.ticket.size, body=b"".join(map(protocol.encode, texts)))
         self.host_address, error = protocol.MAPPED.unpack(channel.receive(protocol.MAPPED.size))
         if not self.host_address:
             raise Error(f"the host cannot map the segment: {os.strerror(error)}")
@@ -50,18 +52,18 @@ class Segments:
     def __init__(self, channel: protocol.Channel, stage: Stage, layout: _layout.Layout) -> None:
         self._channel, self._stage = channel, stage
         self._attached: list[_Attachment] = stage.shared
-        self._arrays = [leaf for leaf in layout.leaves if isinstance(leaf.state, _spec.Array)]
+        self._arrays = [leaf for leaf in layout.leaves if isinstance(leaf.state, spec.Array)]
         self._leaving: collections.deque[_Attachment] = collections.deque()
 
     def attach(self, plugin: Any, value: str, is_replay: bool) -> str | None:
         """Returns an error. A key whose segment has gone is none, as hosts replay those from saved projects."""
         ticket = Ticket.parse(value)
-        descriptor = _segment.open_offered(ticket)
+        descriptor = segments.open_offered(ticket)
         if descriptor is None and not is_replay:
             return None
         try:
             is_known = any(each.ticket.nonce == ticket.nonce for each in self._attached)
-            if descriptor is not None and not is_replay and (is_known or not _segment.take(descriptor)):
+            if descriptor is not None and not is_replay and (is_known or not segments.take(descriptor)):
                 raise Error("the segment has been taken already")
             attachment = _Attachment(ticket, descriptor)
         except BaseException:
@@ -76,7 +78,7 @@ class Segments:
             if attachment.segment is None or not _accepts(plugin, attachment.segment):
                 return None if is_replay else "the plugin refused the segment"
             attachment.map_in_host(self._channel)
-            _segment.answer(attachment.segment, State.ATTACHED)
+            segments.answer(attachment.segment, State.ATTACHED)
             is_accepted = True
         finally:
             if not is_accepted:
@@ -91,7 +93,7 @@ class Segments:
 
     def tend(self, plugin: Any) -> None:
         for attachment in self._attached:
-            if attachment.segment and _segment.is_abandoned(attachment.segment):
+            if attachment.segment and segments.is_abandoned(attachment.segment):
                 self._request(plugin, attachment)
 
     def _request(self, plugin: Any, attachment: _Attachment) -> None:
@@ -125,7 +127,7 @@ class Segments:
     def _drop(self, attachment: _Attachment) -> None:
         self._attached.remove(attachment)
         if attachment.segment and attachment.descriptor is not None:
-            _segment.answer(attachment.segment, State.DETACHED if attachment.host_address else State.REFUSED)
+            segments.answer(attachment.segment, State.DETACHED if attachment.host_address else State.REFUSED)
             os.close(attachment.descriptor)
 
     def close(self) -> None:

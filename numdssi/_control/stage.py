@@ -8,8 +8,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .. import _layout, _spec
-from .._api import plain
+from numdssi._api import plain
+from numdssi._model import layout, spec
+
 from . import protocol
 
 _PAGE = 4096
@@ -64,7 +65,7 @@ class Stage:
 
     def check(self) -> None:
         for state, value in self._values.values():
-            if isinstance(state, _spec.Array) and (value.dtype, value.ndim) != (state.dtype, state.ndim):
+            if isinstance(state, spec.Array) and (value.dtype, value.ndim) != (state.dtype, state.ndim):
                 raise TypeError("a declared array's dtype or number of dimensions was changed in place")
 
     def _check_open(self) -> None:
@@ -81,15 +82,15 @@ class Stage:
             data += self._pages[page][max(offset - page, 0) : offset + size - page]
         return data
 
-    def _slot(self, offset: int, state: _spec.Array) -> tuple[int, tuple[int, ...]]:
-        address, _, *shape = struct.unpack(f"<{2 + state.ndim}q", self._read(offset, _layout.size_of(state)))
+    def _slot(self, offset: int, state: spec.Array) -> tuple[int, tuple[int, ...]]:
+        address, _, *shape = struct.unpack(f"<{2 + state.ndim}q", self._read(offset, layout.size_of(state)))
         return address, tuple(shape)
 
-    def get(self, offset: int, state: _spec.Scalar | _spec.Array) -> Any:
+    def get(self, offset: int, state: spec.Scalar | spec.Array) -> Any:
         with self._lock:
             self._check_open()
             if offset not in self._values:
-                if isinstance(state, _spec.Scalar):
+                if isinstance(state, spec.Scalar):
                     value = plain.stored(state, np.frombuffer(self._read(offset, state.dtype.itemsize), state.dtype)[0])
                 else:
                     value = self._fetch(state.dtype, *self._slot(offset, state))
@@ -110,8 +111,8 @@ class Stage:
             self._originals[id(copy)] = original
         return self._copies[key]
 
-    def assign(self, offset: int, state: _spec.Scalar | _spec.Array, value: Any, name: str) -> None:
-        if isinstance(state, _spec.Array):
+    def assign(self, offset: int, state: spec.Scalar | spec.Array, value: Any, name: str) -> None:
+        if isinstance(state, spec.Array):
             value = self._as_array(state, value, name)
         elif isinstance(value, numbers.Number | np.bool_) or (isinstance(value, np.ndarray) and not value.ndim):
             value = plain.stored(state, value)
@@ -122,7 +123,7 @@ class Stage:
             self._values[offset] = state, value
             self._assigned.add(offset)
 
-    def _as_array(self, state: _spec.Array, value: Any, name: str) -> np.ndarray:
+    def _as_array(self, state: spec.Array, value: Any, name: str) -> np.ndarray:
         given = np.asarray(value)
         if given.dtype.kind not in "biuf" + state.dtype.kind:
             raise TypeError(f"{name} is an array of {state.dtype}, so it cannot be given {given.dtype} values")
@@ -133,15 +134,15 @@ class Stage:
             raise TypeError(f"{name} can share a segment only through a contiguous view of {state.dtype}")
         return array
 
-    def withdraw(self, memory: Shared, arrays: list[_layout.Leaf]) -> None:
+    def withdraw(self, memory: Shared, arrays: list[layout.Leaf]) -> None:
         """Drop this call's assignments that view some shared memory, and empty the fields that view it already."""
         for offset, (state, value) in list(self._values.items()):
-            if isinstance(state, _spec.Array) and memory.offset_of(value) is not None:
+            if isinstance(state, spec.Array) and memory.offset_of(value) is not None:
                 del self._values[offset]
                 self._assigned.discard(offset)
         for leaf in arrays:
-            assert isinstance(leaf.state, _spec.Array)
-            size = _layout.size_of(leaf.state)
+            assert isinstance(leaf.state, spec.Array)
+            size = layout.size_of(leaf.state)
             for offset in range(leaf.offset, leaf.offset + leaf.copies * size, size):
                 if offset not in self._assigned and memory.view_at(self._slot(offset, leaf.state)[0], 0) is not None:
                     self.assign(offset, leaf.state, np.zeros((0,) * leaf.state.ndim, leaf.state.dtype), "")
@@ -160,13 +161,13 @@ class Stage:
             for offset, (state, value) in sorted(self._values.items()):
                 if not self._is_changed(offset, value):
                     continue
-                if isinstance(state, _spec.Scalar):
+                if isinstance(state, spec.Scalar):
                     source, contents = 0, state.dtype.type(value).tobytes()
                 else:
                     source, start = self._send_array(value, sources) if value.size else (0, 0)
                     contents = struct.pack(f"<{2 + value.ndim}q", start, 0, *value.shape)
                 writes.append(
-                    protocol.WRITE.pack(offset, len(contents), isinstance(state, _spec.Array), source, contents)
+                    protocol.WRITE.pack(offset, len(contents), isinstance(state, spec.Array), source, contents)
                 )
             if writes:
                 self._channel.send(protocol.WRITES, body=b"".join(writes))

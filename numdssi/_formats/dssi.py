@@ -4,10 +4,15 @@ import math
 from collections.abc import Sequence
 from typing import Any, cast
 
-from .. import _manifest, abi
-from .._api.events import CHANNEL_PRESSURE, CONTROLLER, KEY_PRESSURE, NOTE_OFF, NOTE_ON, PITCH_BEND
-from .._kernels import Faults, Kernels
-from .._native import (
+from numdssi import abi
+from numdssi._api.events import CHANNEL_PRESSURE, CONTROLLER, KEY_PRESSURE, NOTE_OFF, NOTE_ON, PITCH_BEND
+from numdssi._api.source import Source
+from numdssi._model import manifests
+from numdssi._model.kernels import Faults, Kernels
+from numdssi._model.spec import PluginSpec, Port, PortKind
+from numdssi._model.targets import Level
+from numdssi._runtime import controls, core, events, programs, settings, tables
+from numdssi._runtime.native import (
     NULL,
     Address,
     Inline,
@@ -23,11 +28,7 @@ from .._native import (
     translate,
     u32,
 )
-from .._runtime import controls, core, events, programs, settings, tables
-from .._runtime.records import Controllers, Instance, Plugin
-from .._source import Source
-from .._spec import PluginSpec, Port, PortKind
-from .._target import Level
+from numdssi._runtime.records import Controllers, Instance, Plugin
 
 EXPORTS = ("dssi_descriptor", "ladspa_descriptor")
 
@@ -65,7 +66,7 @@ def emit(kernels: Sequence[Kernels], faults: Faults, levels: Sequence[Level], so
     return translate(
         _entry_point("dssi_descriptor", [_dssi(*pair) for pair in zip(specs, ladspa, strict=True)]),
         _entry_point("ladspa_descriptor", effects),
-        table(u32, memoryview(_manifest.note(_manifest.describe(specs, levels))).cast("I"), section=_manifest.SECTION),
+        table(u32, memoryview(manifests.note(manifests.describe(specs, levels))).cast("I"), section=manifests.SECTION),
         architecture=tables.architecture_of(levels),
     )
 

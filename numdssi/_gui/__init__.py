@@ -1,4 +1,1 @@
-"""The window that is made from a plugin's ports, and the launchers through which hosts start windows.
-
-`launcher`, `attach`, `main`, `failures` and `readout` run without Qt.
-"""
+"""A window's process: its `client` and the generated `panel`. Built libraries start it through `main.launch`."""

@@ -9,16 +9,19 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .. import __version__, _manifest, _segment, abi
-from .._errors import Error
-from .._host.finding import is_library
-from .._source import load_source
-from ..ui import _osc
-from ..ui._peer import Peer
-from .launcher import script_of
+from numdssi import __version__, abi
+from numdssi._api.source import load_source
+from numdssi._build.launchers import script_of
+from numdssi._model import manifests, segments
+from numdssi._model.errors import Error
+from numdssi._model.home import IMPORT_FOLDER
+from numdssi._workbench.host.finding import is_library
+
+from .client import osc
+from .client.peer import Peer
 
 if TYPE_CHECKING:
-    from .._play.live import Live
+    from numdssi._workbench.play.live import Live
 
 _MESSAGES_PER_POLL = 100  # more could overflow the window's socket
 _GRACE_SECONDS = 2.0
@@ -54,15 +57,17 @@ class Window:
         program = _installed_window(path, label) if path and is_library(path) else None
         script = _script(path, label) if path and not is_library(path) else ""
         self._needs_program_names = program is None
-        self._endpoint = _osc.Endpoint()
+        self._endpoint = osc.Endpoint()
         with open(os.memfd_create("manifest"), "wb", 0) as manifest:
             if program:
                 command, library = [str(program.absolute())], str(path)
             else:
-                foreign = _manifest.Manifest(_manifest.VERSION, __version__, (), (live.info,))
-                manifest.write(live.manifest or _manifest.dumps(foreign))
-                home = str(Path(__file__).absolute().parents[2])
-                command, library = [sys.executable, "-c", _START, home, script], f"/proc/self/fd/{manifest.fileno()}"
+                foreign = manifests.Manifest(manifests.VERSION, __version__, (), (live.info,))
+                manifest.write(live.manifest or manifests.dumps(foreign))
+                command, library = (
+                    [sys.executable, "-c", _START, IMPORT_FOLDER, script],
+                    f"/proc/self/fd/{manifest.fileno()}",
+                )
             self._process = subprocess.Popen(
                 [*command, self._endpoint.url, library, label, "numdssi play"],
                 stdin=subprocess.DEVNULL,
@@ -101,7 +106,7 @@ class Window:
         self._process.wait()
         self._endpoint.socket.close()
 
-    def _obey(self, message: _osc.Message) -> None:
+    def _obey(self, message: osc.Message) -> None:
         live = self._live
         match message.flat():
             case "update", "s", url:
@@ -131,7 +136,7 @@ class Window:
             peer = Peer.at(url)
         except Error:
             return
-        self._peer = peer._replace(address=_osc.LOOPBACK)
+        self._peer = peer._replace(address=osc.LOOPBACK)
         self._forget_what_was_told()
         self._tell("sample-rate", "i", self._live.sample_rate)
         self._tell("configure", "ss", abi.DSSI_PROJECT_DIRECTORY_KEY, os.getcwd())
@@ -141,14 +146,14 @@ class Window:
     def _tell_changes(self) -> None:
         live = self._live
         for key, text in live.configuration.items():
-            if self._settings.get(key) != text and key not in (_segment.ATTACH_KEY, _segment.DETACH_KEY):
+            if self._settings.get(key) != text and key not in (segments.ATTACH_KEY, segments.DETACH_KEY):
                 self._settings[key] = text
                 self._tell("configure", "ss", key, text)
         if self._needs_program_names and live.programs != self._programs:
             self._programs = live.programs
-            self._tell(_osc.FORGET_PROGRAMS)
+            self._tell(osc.FORGET_PROGRAMS)
             for each in live.programs:
-                self._tell(_osc.ADD_PROGRAM, "iis", *each)
+                self._tell(osc.ADD_PROGRAM, "iis", *each)
         if live.program and live.program != self._program:
             self._program = live.program
             self._values.clear()  # the window will assume the program's, and some may have moved since
@@ -162,7 +167,7 @@ class Window:
 
     def _tell(self, method: str, types: str = "", *arguments: Any) -> None:
         with contextlib.suppress(Error):  # text that OSC cannot carry is only not shown
-            self._outbox.append(_osc.encode(f"{self._peer.path}/{method}", types, *arguments))
+            self._outbox.append(osc.encode(f"{self._peer.path}/{method}", types, *arguments))
 
     def _flush(self) -> None:
         for _ in range(min(len(self._outbox), _MESSAGES_PER_POLL)):

@@ -6,7 +6,7 @@ import sys
 import traceback
 from collections.abc import Callable
 
-from .._errors import Error, is_ours
+from numdssi._model.errors import Error, is_ours
 
 ENDING_SIGNALS = (signal.SIGTERM, signal.SIGHUP, signal.SIGINT)
 

@@ -12,9 +12,10 @@ import zipfile
 from collections.abc import Callable
 from typing import Any
 
-from .. import __version__
-from .._errors import Error
-from .._host.extras import require
+from numdssi import __version__
+from numdssi._model.errors import Error
+from numdssi._model.extras import require
+
 from .failures import guarded
 
 
@@ -28,7 +29,7 @@ def run_panel(display: Callable[[Any], Any] | None = None, *, controls: bool = T
         raise Error("run_panel has nothing to show", remedy="Give it a display, or drop controls=False.")
     require("PySide6", "gui", "the plugin's window")
     try:
-        from . import application
+        from .panel import application
     except ImportError as error:
         raise Error(f"Qt cannot load: {error}", remedy="Install the system's package that has it.") from None
     application.run(display, controls)

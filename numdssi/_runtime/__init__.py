@@ -1,4 +1,4 @@
-"""The native run time: an instance of a plugin, in no particular format. It is written in `_native`'s subset.
+"""The native run time: an instance of a plugin, in no particular format. It is written in `native`'s subset.
 
 `tables.describe` makes a `Plugin` of each plugin's kernels, and a format's adapter calls these on it.
 

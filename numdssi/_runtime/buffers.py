@@ -6,8 +6,9 @@ output is made aside. Where outputs overlap, the host gets the samples of the on
 
 from typing import cast
 
-from .._api.events import MAX_BLOCK
-from .._native import Ptr, f32, libc, native
+from numdssi._api.events import MAX_BLOCK
+
+from .native import Ptr, f32, libc, native
 from .records import OUTPUT, Instance, Port
 
 LOOKAHEAD = 16 * MAX_BLOCK

@@ -2,8 +2,9 @@
 
 from typing import cast
 
-from .._api.events import MAX_BLOCK
-from .._native import Ptr, address, f32, i32, native, vectorised
+from numdssi._api.events import MAX_BLOCK
+
+from .native import Ptr, address, f32, i32, native, vectorised
 from .records import CONTINUOUS, METER, OUTPUT, SMOOTH, SWITCH, WHOLE, Instance, Port
 
 _ROUNDER = 1.5 * 2.0**52  # adding this to a double leaves no fraction

@@ -2,10 +2,11 @@
 
 from typing import cast
 
-from .. import _layout
-from .._api.events import MAX_BLOCK
-from .._native import NULL, Address, Ptr, address, atomic_load, f32, libc, native, offsetof
+from numdssi._api.events import MAX_BLOCK
+from numdssi._model import layout
+
 from . import buffers, controls, cpu, events, faults, locks, memory, programs, settings, staging
+from .native import NULL, Address, Ptr, address, atomic_load, f32, libc, native, offsetof
 from .records import INPUT, METER, OUTPUT, SMOOTH, Instance, Plugin, Port, PortInfo
 
 _LARGEST_FLOAT32 = 3.4028234663852886e38
@@ -56,7 +57,7 @@ def create(plugin: Plugin, sample_rate: int) -> Instance:
     elif not 0 < sample_rate <= _LARGEST_INT32:
         faults.complain(plugin.label, "the host gave an impossible sample rate")
     else:
-        instance = libc.aligned_alloc(_layout.ALIGNMENT, plugin.size)
+        instance = libc.aligned_alloc(layout.ALIGNMENT, plugin.size)
     if not instance:
         return NULL
     base = libc.memset(instance, 0, plugin.size)  # which also makes every page present
@@ -64,7 +65,7 @@ def create(plugin: Plugin, sample_rate: int) -> Instance:
     instance.rewired = True
     instance.state, instance.ports = base + plugin.state_offset, base + plugin.ports_offset
     instance.queue = base + plugin.queue_offset if plugin.queue_offset else NULL
-    cast(Ptr[int], instance.state + _layout.SAMPLE_RATE)[0] = sample_rate
+    cast(Ptr[int], instance.state + layout.SAMPLE_RATE)[0] = sample_rate
     for index in range(plugin.port_count - 1, -1, -1):
         _add_port(instance, instance.ports[index], plugin.ports[index], sample_rate)
     if plugin.initialise is not NULL:
@@ -173,7 +174,7 @@ def _start_unasked(instance: Instance, first: int, frames: int) -> bool:
 def _contain(instance: Instance, fault: int, frames: int, event_count: int) -> None:
     faults.record(instance, fault)
     instance.settled_frames = 0
-    cast(Ptr[int], instance.state + _layout.FRAMES)[0] = 0
+    cast(Ptr[int], instance.state + layout.FRAMES)[0] = 0
     buffers.silence_block(instance, frames)
     if instance.queue:
         events.repeat_releases(instance.queue, event_count)

@@ -1,20 +1,8 @@
 """What the processor can run, and its floating-point mode."""
 
-from .._native import (
-    NULL,
-    Ptr,
-    architecture,
-    asm,
-    atomic_load,
-    atomic_store,
-    extern,
-    libc,
-    native,
-    stack,
-    u32,
-    variable,
-)
-from .._target import LEVELS
+from numdssi._model.targets import LEVELS
+
+from .native import NULL, Ptr, architecture, asm, atomic_load, atomic_store, extern, libc, native, stack, u32, variable
 from .records import Level, Plugin
 
 LEVEL_VARIABLE = "NUMDSSI_CPU_LEVEL"

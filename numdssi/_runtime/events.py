@@ -6,8 +6,9 @@ None is ever lost. Those that cannot be delivered in their place are counted in 
 
 from typing import Annotated, cast
 
-from .._api.events import CHANNEL_PRESSURE, CONTROLLER, KEY_PRESSURE, NOTE_OFF, NOTE_ON, PITCH_BEND
-from .._native import Inline, Ptr, Struct, i32, libc, native, sizeof, table, u8, u32
+from numdssi._api.events import CHANNEL_PRESSURE, CONTROLLER, KEY_PRESSURE, NOTE_OFF, NOTE_ON, PITCH_BEND
+
+from .native import Inline, Ptr, Struct, i32, libc, native, sizeof, table, u8, u32
 from .records import Instance
 
 CAPACITY = 16384

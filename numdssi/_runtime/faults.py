@@ -1,18 +1,8 @@
 """Faults are counted on the audio thread, and put into words elsewhere."""
 
-from .._kernels import FAULT_CAUSE_MASK, FAULT_PLACE_SHIFT
-from .._native import (
-    Text,
-    atomic_add,
-    atomic_exchange,
-    atomic_load,
-    atomic_store,
-    libc,
-    native,
-    stack,
-    u8,
-    u32,
-)
+from numdssi._model.kernels import FAULT_CAUSE_MASK, FAULT_PLACE_SHIFT
+
+from .native import Text, atomic_add, atomic_exchange, atomic_load, atomic_store, libc, native, stack, u8, u32
 from .records import FAULT_SLOTS, Instance
 
 PREFIX = "numdssi: "

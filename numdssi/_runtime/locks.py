@@ -1,6 +1,6 @@
 """A fair lock for calls that are not audio calls. Trying it and releasing it make no system call."""
 
-from .._native import Struct, atomic_add, atomic_load, atomic_replace, libc, native
+from .native import Struct, atomic_add, atomic_load, atomic_replace, libc, native
 
 
 class Lock(Struct):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import cast
 
-from .._native import (
+from .native import (
     NULL,
     Address,
     Ptr,

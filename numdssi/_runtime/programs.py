@@ -1,7 +1,7 @@
 """The table of programs, which any thread may read while the control side replaces it."""
 
-from .._native import NULL, atomic_add, atomic_exchange, atomic_load, atomic_store, libc, native
 from . import faults
+from .native import NULL, atomic_add, atomic_exchange, atomic_load, atomic_store, libc, native
 from .records import SELECTION_SLOTS, Instance, Program, Programs
 
 

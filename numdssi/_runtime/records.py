@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Annotated
 
-from .._native import Address, Inline, Ptr, Struct, Text, f32, i32, u8, u32
 from .locks import Lock
+from .native import Address, Inline, Ptr, Struct, Text, f32, i32, u8, u32
 
 # What the run time does with a port.
 INPUT, OUTPUT, CONTINUOUS, WHOLE, SWITCH, SMOOTH, METER = range(7)

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from .._native import NULL, Address, Text, address, libc, native, new, sizeof
 from . import faults, locks
 from .memory import release, retain
+from .native import NULL, Address, Text, address, libc, native, new, sizeof
 from .records import Controllers, Instance, Owner, Setting, Settings
 
 

@@ -6,7 +6,8 @@ exchange and applies it between two blocks. Only the control side frees a batch,
 
 from typing import cast
 
-from .._native import (
+from .memory import release, retain
+from .native import (
     NULL,
     Address,
     Ptr,
@@ -19,7 +20,6 @@ from .._native import (
     native,
     sizeof,
 )
-from .memory import release, retain
 from .records import ArraySlot, Batch, Instance, Write
 
 

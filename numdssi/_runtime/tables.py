@@ -4,13 +4,15 @@ import ctypes
 from collections.abc import Sequence
 from typing import Any
 
-from .. import _layout, _spec, _target
-from .._api.events import MAX_BLOCK
-from .._kernels import Faults, Kernels
-from .._native import Address, Text, atomic_load, constant, extern, i32, native, sizeof, table
-from .._source import Source
-from .._spec import PortKind
+from numdssi._api.events import MAX_BLOCK
+from numdssi._api.source import Source
+from numdssi._model import layout, targets
+from numdssi._model import spec as _spec
+from numdssi._model.kernels import Faults, Kernels
+from numdssi._model.spec import PortKind
+
 from . import buffers, events, faults, records
+from .native import Address, Text, atomic_load, constant, extern, i32, native, sizeof, table
 from .probe import Probe
 
 _ROLES = {
@@ -40,12 +42,12 @@ def _level_name(instance: records.Instance) -> Text:
 PROBE = constant(Probe, faults=_fault_total, last_fault=faults.take, level=_level_name)
 
 
-def architecture_of(levels: Sequence[_target.Level]) -> str:
+def architecture_of(levels: Sequence[targets.Level]) -> str:
     return levels[0].triple.partition("-")[0]
 
 
 def describe(
-    kernels: Sequence[Kernels], faults: Faults, levels: Sequence[_target.Level], source: Source | None
+    kernels: Sequence[Kernels], faults: Faults, levels: Sequence[targets.Level], source: Source | None
 ) -> list[records.Plugin]:
     """What `core.create` takes, for each plugin of a library."""
     texts = {
@@ -66,12 +68,12 @@ def _python_sides(specs: Sequence[_spec.PluginSpec], source: Source | None) -> S
     return sessions.sides_of(specs, source)
 
 
-def _plugin(kernels: Kernels, levels: Sequence[_target.Level], **more: Any) -> records.Plugin:
+def _plugin(kernels: Kernels, levels: Sequence[targets.Level], **more: Any) -> records.Plugin:
     spec, end = kernels.spec, sizeof(records.Instance)
 
     def reserve(size: int) -> int:
         nonlocal end
-        start = end + -end % _layout.ALIGNMENT
+        start = end + -end % layout.ALIGNMENT
         end = start + size
         return start
 
@@ -103,8 +105,8 @@ def _plugin(kernels: Kernels, levels: Sequence[_target.Level], **more: Any) -> r
     )
 
 
-def _levels(kernels: Kernels, levels: Sequence[_target.Level]) -> list[dict[str, Any]]:
-    names = [level.name for level in _target.LEVELS[architecture_of(levels)]]
+def _levels(kernels: Kernels, levels: Sequence[targets.Level]) -> list[dict[str, Any]]:
+    names = [level.name for level in targets.LEVELS[architecture_of(levels)]]
     runs = {name: extern(symbol, i32, Address, int, Address, int) for name, symbol in kernels.run_symbols.items()}
     return [{"name": level.name, "rank": names.index(level.name), "run": runs[level.name]} for level in levels]
 
@@ -114,13 +116,13 @@ def _port(port: _spec.Port, buffer_offset: int) -> dict[str, Any]:
         **{name: getattr(port, name) for name in ("low", "high", "default", "per_sample_rate", "seconds")},
         "role": _ROLES[port.kind],
         "controllers": {"cc": -1 if port.cc is None else port.cc, "nrpn": -1 if port.nrpn is None else port.nrpn},
-        "slot_offset": _layout.port_offset(port.index),
+        "slot_offset": layout.port_offset(port.index),
         "buffer_offset": buffer_offset,
     }
 
 
-def _array(leaf: _layout.Leaf, array: _spec.Array) -> dict[str, Any]:
-    sizes = {"slot_size": _layout.size_of(array), "ndim": array.ndim, "item_size": array.dtype.itemsize}
+def _array(leaf: layout.Leaf, array: _spec.Array) -> dict[str, Any]:
+    sizes = {"slot_size": layout.size_of(array), "ndim": array.ndim, "item_size": array.dtype.itemsize}
     return {"offset": leaf.offset, "copies": leaf.copies, **sizes}
 
 

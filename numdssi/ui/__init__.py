@@ -5,20 +5,21 @@ from typing import TYPE_CHECKING, Any
 
 # Names load on first use, because the client needs python-osc and the panel needs Qt.
 _HOME_OF = {
-    "Client": "._client",
+    "Client": "numdssi._gui.client.connection",
     "Ring": "._ring",
     "RingReader": "._ring",
-    "WindowScript": "._script",
-    "run_panel": ".._gui.main",
+    "WindowScript": "numdssi._api.windows",
+    "run_panel": "numdssi._gui.main",
 }
 __all__ = sorted(_HOME_OF)
 
 if TYPE_CHECKING:
-    from .._gui.main import run_panel as run_panel
-    from ._client import Client as Client
+    from numdssi._api.windows import WindowScript as WindowScript
+    from numdssi._gui.client.connection import Client as Client
+    from numdssi._gui.main import run_panel as run_panel
+
     from ._ring import Ring as Ring
     from ._ring import RingReader as RingReader
-    from ._script import WindowScript as WindowScript
 
 
 def __getattr__(name: str) -> Any:

@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._api.atomics import publish
-from .._api.classes import struct
-from .._api.state import Array
-from .._errors import Error
+from numdssi._api.atomics import publish
+from numdssi._api.classes import struct
+from numdssi._api.state import Array
+from numdssi._model.errors import Error
 
 if TYPE_CHECKING:
-    from ._client import Client
+    from numdssi._gui.client.connection import Client
 
     _Rows = np.ndarray
 else:

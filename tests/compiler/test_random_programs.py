@@ -12,8 +12,8 @@ from compiler import programs
 from support.building import plugin_text
 
 import numdssi
-from numdssi import _optimise
-from numdssi._target import levels_of
+from numdssi._compiler import optimise
+from numdssi._model.targets import levels_of
 
 SEEDS = range(*map(int, os.environ.get("NUMDSSI_PROGRAMS", "0:8").split(":")))
 BLOCKS = (300, 1, 64, 17, 256, 100, 256)
@@ -23,7 +23,7 @@ def build_without_vectors(source, output):
     """As a build is when the vectoriser fails."""
     with (
         mock.patch.dict(os.environ, NUMDSSI_CACHE="off"),
-        mock.patch.object(_optimise, "vectorise_loops", side_effect=AssertionError("out of order")),
+        mock.patch.object(optimise, "vectorise_loops", side_effect=AssertionError("out of order")),
         pytest.warns(RuntimeWarning, match="so that code is scalar .AssertionError: out of order"),
     ):
         return numdssi.aot(source, output)

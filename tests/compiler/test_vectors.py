@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from support.building import built
 
 import numdssi
-from numdssi._source import load_source
-from numdssi._target import levels_of
+from numdssi._api.source import load_source
+from numdssi._model.targets import levels_of
 
 PLUGINS = Path(__file__).parent / "plugins"
 LEVELS = [level.name for level in levels_of()]

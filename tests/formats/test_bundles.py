@@ -11,12 +11,12 @@ from support.building import EXAMPLES, command, example, tool
 from support.formats import SUBJECTS, bundle, library_of
 
 import numdssi
-from numdssi._errors import BuildError, Error
+from numdssi._api.source import load_source
 from numdssi._formats import lv2, vst3
 from numdssi._formats.shared import identity
 from numdssi._formats.vst3 import parameters
-from numdssi._source import load_source
-from numdssi._target import levels_of
+from numdssi._model.errors import BuildError, Error
+from numdssi._model.targets import levels_of
 
 formats = pytest.mark.parametrize("format", [lv2, vst3], ids=["lv2", "vst3"])
 SPECS = {spec.label: spec for spec in load_source(SUBJECTS).plugins}

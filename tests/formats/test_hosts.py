@@ -26,7 +26,7 @@ from support.formats import (
 
 import numdssi
 from numdssi._formats.shared.identity import uri_of as uri_of_plugin
-from numdssi._spec import PortKind
+from numdssi._model.spec import PortKind
 
 FRAMES = 6000
 # pedalboard moves controllers to the start of their block, so that is where these are.

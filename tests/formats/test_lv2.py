@@ -14,7 +14,7 @@ from support.formats import AWKWARD, KNOBS, SUBJECTS, bundle, state, uri_of
 from support.lv2 import PROGRAM, STATE, Lv2, atom, midi, patch, urid
 
 from numdssi._formats.lv2 import abi, records
-from numdssi._native import Struct, offsetof, sizeof
+from numdssi._runtime.native import Struct, offsetof, sizeof
 
 LOAD = "urn:numdssi:plugin:keyed#key-load"
 

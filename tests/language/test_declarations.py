@@ -10,8 +10,8 @@ from support.cases import check_error, expectation
 
 import numdssi
 from numdssi._api.classes import spec_of
-from numdssi._frontend import constants, lower_plugins
-from numdssi._source import load_source
+from numdssi._api.source import load_source
+from numdssi._compiler.frontend import constants, lower_plugins
 
 PLUGIN = """
 @numdssi.struct

@@ -32,12 +32,13 @@ class Subject:
 """
 LISTING = """
 import hashlib, re, sys
-from numdssi import _target, compile
-from numdssi._source import load_source
+from numdssi._api.source import load_source
+from numdssi._build.objects import compile_methods
+from numdssi._model import targets
 
 def digest():
-    parts = compile._compile(load_source(sys.argv[1]).plugins, _target.levels_of()[:1]).parts
-    code = "".join(_target.machine(part.level).emit_assembly(part.module) for part in parts)
+    parts = compile_methods(load_source(sys.argv[1]).plugins, targets.levels_of()[:1]).parts
+    code = "".join(targets.machine(part.level).emit_assembly(part.module) for part in parts)
     return hashlib.sha256(re.sub(r"_ZN\\w+", "", code).encode()).hexdigest()
 """
 OTHER_CODE = """

@@ -10,7 +10,7 @@ from support.building import command, plugin_text
 from support.cases import Kernels, expectation
 
 import numdssi
-from numdssi._source import load_source
+from numdssi._api.source import load_source
 
 PLUGIN = """
 @numdssi.plugin

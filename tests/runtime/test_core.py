@@ -8,8 +8,8 @@ import pytest
 
 import numdssi
 from numdssi._formats import dssi
-from numdssi._native import Address, Text, f32, libc, native, translate
 from numdssi._runtime import controls, core, events, settings, tables
+from numdssi._runtime.native import Address, Text, f32, libc, native, translate
 from numdssi._runtime.records import Instance
 
 SOURCE = """

@@ -13,12 +13,13 @@ from support.building import EXAMPLES, command, example, missing, tool
 from support.dssi import Instance
 
 import numdssi
-from numdssi import _install, _link, _manifest, _target
+from numdssi._api.source import load_source
+from numdssi._build import installing, linking
 from numdssi._formats import dssi
-from numdssi._source import load_source
+from numdssi._model import manifests, targets
 
 SOURCE = Path(__file__).with_name("effects.py")
-LEVEL = _target.levels_of()[0]
+LEVEL = targets.levels_of()[0]
 
 
 def check_elf(library):
@@ -43,13 +44,13 @@ def gain_of(library):
 
 
 def test_zig_links_where_the_system_has_no_linker(tmp_path, monkeypatch):
-    if not _link.importlib.util.find_spec("ziglang"):
+    if not linking.importlib.util.find_spec("ziglang"):
         missing("ziglang")
     with monkeypatch.context() as patch:
         patch.setenv("PATH", str(tmp_path))
         library = numdssi.aot(EXAMPLES / "gain.py", tmp_path / "with spaces.so")
     check_elf(library)
-    assert gain_of(library) == 3 and _manifest.read(library).plugins[0].label == "gain"
+    assert gain_of(library) == 3 and manifests.read(library).plugins[0].label == "gain"
 
 
 def test_no_linker_at_all(tmp_path):
@@ -64,11 +65,11 @@ def test_no_linker_at_all(tmp_path):
 
 def test_a_failed_link_names_the_cause_and_keeps_the_earlier_file(tmp_path):
     text = "declare void @absent()\ndefine void @entry() {\ncall void @absent()\nret void\n}"
-    calls_absent = _target.machine(LEVEL).emit_object(_target.parse(text, LEVEL))
+    calls_absent = targets.machine(LEVEL).emit_object(targets.parse(text, LEVEL))
     (tmp_path / "a.so").write_text("earlier")
     for data, cause in ((calls_absent, "calls absent, which the C library"), (b"\x7fELFjunk", "failed: ")):
         with pytest.raises(numdssi.BuildError, match=cause):
-            _link.link([data], tmp_path / "a.so", ["entry"], LEVEL)
+            linking.link([data], tmp_path / "a.so", ["entry"], LEVEL)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
 
 
@@ -77,7 +78,7 @@ def test_rebuilding_does_not_disturb_a_host_that_has_the_library_loaded(tmp_path
     with Instance(library, "gain") as gain:
         numdssi.aot(EXAMPLES / "thru.py", library)
         assert gain.render(1, input=np.ones(1, np.float32), gain=3.0)[0] == 3
-    assert _manifest.read(library).plugins[0].label == "thru"
+    assert manifests.read(library).plugins[0].label == "thru"
 
 
 def test_an_inexact_default_is_noted():
@@ -87,36 +88,36 @@ def test_an_inexact_default_is_noted():
 
 
 def test_the_manifest_holds_what_the_descriptors_cannot(effects):
-    manifest, spec = _manifest.read(effects), load_source(SOURCE).plugins[1]
+    manifest, spec = manifests.read(effects), load_source(SOURCE).plugins[1]
     knobs = manifest.plugins[1]
-    assert manifest.levels == tuple(level.name for level in _target.levels_of())
+    assert manifest.levels == tuple(level.name for level in targets.levels_of())
     assert [dataclasses.replace(port, where=None) for port in knobs.ports] == [
         dataclasses.replace(port, where=None) for port in spec.ports
     ]
     assert (knobs.name, knobs.programs, knobs.needs_python) == (spec.name, spec.programs, False)
     assert (knobs.ports[1].default, knobs.ports[1].unit, knobs.ports[4].choices[2]) == (0.3, "dB", "sine")
-    sampler = _manifest.read(example("sampler")).plugins[0]
+    sampler = manifests.read(example("sampler")).plugins[0]
     assert sampler.needs_python and sampler.files[0].key == "load" and "wav" in sampler.files[0].extensions
 
 
 def test_files_that_are_not_ours_have_no_manifest(effects, tmp_path):
-    assert _manifest.read(tool("sox")) is None
+    assert manifests.read(tool("sox")) is None
     for size in (0, 5, 50, 5000):
         (tmp_path / "cut.so").write_bytes(effects.read_bytes()[:size])
-        assert _manifest.read(tmp_path / "cut.so") is None
+        assert manifests.read(tmp_path / "cut.so") is None
 
 
 @pytest.mark.parametrize(("replacement", "cause"), [(b'{"version":2', "Upgrade"), (b'{"version"?1', "damaged")])
 def test_a_manifest_that_cannot_be_read(effects, replacement, cause):
     with pytest.raises(numdssi.Error, match=cause):
-        _manifest.find(effects.read_bytes().replace(b'{"version":1', replacement))
+        manifests.find(effects.read_bytes().replace(b'{"version":1', replacement))
 
 
 def test_install_says_which_variables_must_be_set(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path / "a home"))
     monkeypatch.setenv("DSSI_PATH", f"/opt/dssi:{tmp_path}/a home/.dssi/")
     monkeypatch.delenv("LADSPA_PATH", raising=False)
-    messages = "\n".join(_install.install_library(example("gain")))
+    messages = "\n".join(installing.install_library(example("gain")))
     assert "DSSI_PATH" not in messages and gain_of(tmp_path / "a home/.dssi/gain.so") == 3
     advice = re.search("export LADSPA_PATH=.*", messages)[0]
     assert "a home/.ladspa/gain.so" in subprocess.check_output(
@@ -126,5 +127,5 @@ def test_install_says_which_variables_must_be_set(tmp_path, monkeypatch):
 
 def test_install_takes_a_synth_to_the_dssi_folder_only(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
-    _install.install_library(example("mono"))
+    installing.install_library(example("mono"))
     assert (tmp_path / ".dssi/mono.so").exists() and not (tmp_path / ".ladspa").exists()

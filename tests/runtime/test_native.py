@@ -11,18 +11,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from numdssi import _native as n
-from numdssi import _target, abi
-from numdssi._native import NULL, Address, Inline, Ptr, Struct, Text, f32, i16, i32, libc, native, u8
+from numdssi import abi
+from numdssi._model import targets
+from numdssi._runtime import native as n
+from numdssi._runtime.native import NULL, Address, Inline, Ptr, Struct, Text, f32, i16, i32, libc, native, u8
 
-LEVEL = _target.levels_of()[0]
+LEVEL = targets.levels_of()[0]
 
 
 def compiled(function, result, *parameters):
     function.export = "entry"
-    module = _target.parse(n.translate(function), LEVEL)
+    module = targets.parse(n.translate(function), LEVEL)
     module.verify()
-    _target.optimise(module, LEVEL)
+    targets.optimise(module, LEVEL)
     engine = llvm.create_mcjit_compiler(module, llvm.Target.from_default_triple().create_target_machine())
     engine.finalize_object()
     entry = ctypes.CFUNCTYPE(result, *parameters)(engine.get_function_address("entry"))

@@ -13,8 +13,9 @@ from support.dssi import Instance
 from support.jack import wait_until
 from support.strict_host import StrictHost, children_of
 
-from numdssi import Error, _segment
-from numdssi._segment import ATTACH_KEY, DETACH_KEY, Offer, State, Ticket
+from numdssi import Error
+from numdssi._model import segments
+from numdssi._model.segments import ATTACH_KEY, DETACH_KEY, Offer, State, Ticket
 
 
 @pytest.fixture
@@ -112,8 +113,8 @@ def test_a_second_instance_cannot_take_it(meter, controlled, offer):
 def test_of_many_that_take_it_at_once_one_succeeds(offer):
     for _ in range(20):
         ticket, results = Ticket.parse(offer().value), []
-        descriptors = [_segment.open_offered(ticket) for _ in range(8)]
-        threads = [threading.Thread(target=lambda d=d, r=results: r.append(_segment.take(d))) for d in descriptors]
+        descriptors = [segments.open_offered(ticket) for _ in range(8)]
+        threads = [threading.Thread(target=lambda d=d, r=results: r.append(segments.take(d))) for d in descriptors]
         [each.start() for each in threads], [each.join() for each in threads], list(map(os.close, descriptors))
         assert sum(results) == 1
 

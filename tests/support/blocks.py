@@ -10,7 +10,7 @@ import numpy as np
 from scipy import signal
 
 import numdssi
-from numdssi import _target
+from numdssi._model import targets
 
 from .building import built, once, plugin_text
 
@@ -190,9 +190,9 @@ def plugin_file(text):
 @functools.cache
 def library(text):
     """For this machine's CPU level alone, which takes half the time. The examples are built for all."""
-    features, levels = llvm.get_host_cpu_features(), _target.levels_of()
+    features, levels = llvm.get_host_cpu_features(), targets.levels_of()
     level = levels[sum(bool(features.get(each)) for each in ("avx2", "avx512vl"))]
-    with mock.patch.object(_target, "levels_of", return_value=(level,)):
+    with mock.patch.object(targets, "levels_of", return_value=(level,)):
         return built(plugin_file(text))
 
 

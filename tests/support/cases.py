@@ -25,12 +25,12 @@ import numpy as np
 import pytest
 
 import numdssi
-from numdssi import _layout, _target
 from numdssi._api.classes import spec_of
 from numdssi._api.events import EVENT
-from numdssi._host import jit
-from numdssi._kernels import FAULT_CAUSE_MASK, FAULT_PLACE_SHIFT
-from numdssi.compile import _compile
+from numdssi._build.objects import compile_methods
+from numdssi._model import layout, targets
+from numdssi._model.kernels import FAULT_CAUSE_MASK, FAULT_PLACE_SHIFT
+from numdssi._workbench.host import jit
 
 FRAMES = 16
 INPUT = np.sin(np.arange(1, FRAMES + 1)).astype(np.float32)
@@ -51,7 +51,7 @@ VALUES = {
 }
 _PASSED = {"x": "self.input", "y": "self.output", "n": "n", "events": "events"}
 _JARGON = re.compile(r"nopython|Traceback|Literal\[|UniTuple|array\(|\$\w|<mistake|Function\(|NRT_|numba_|unicode_type")
-_LEVEL = _target.levels_of()[0]
+_LEVEL = targets.levels_of()[0]
 _LIBC = ctypes.CDLL(None)
 
 
@@ -88,21 +88,21 @@ class Kernels:
 
     def __init__(self, cls):
         self.spec, self.memory, self.arrays = spec_of(cls), Memory(), {}
-        compiled = _compile([self.spec], [_LEVEL])
+        compiled = compile_methods([self.spec], [_LEVEL])
         self.faults, symbols = compiled.faults, dict(compiled.symbols[0])
         symbols["run"] += f".{_LEVEL.name}"
         pointers = ", ".join(f'ptr @"{symbol}"' for symbol in symbols.values())
         table = [f"@kernels = constant [{len(symbols)} x ptr] [{pointers}]", compiled.baked]
         table += [f'declare hidden void @"{symbol}"()' for symbol in symbols.values()]
-        glue = _target.machine(_LEVEL).emit_object(_target.parse("\n".join(table), _LEVEL))
+        glue = targets.machine(_LEVEL).emit_object(targets.parse("\n".join(table), _LEVEL))
         objects = [bytes(glue), *(part.object() for part in compiled.parts)]
         self._addresses = dict(zip(symbols, _load(objects, len(symbols)), strict=True))
-        self.layout = _layout.Layout.of(self.spec)
+        self.layout = layout.Layout.of(self.spec)
         self.state = self.memory.array(np.zeros(self.layout.size, np.uint8))
         self._events, self._result = map(self.memory.array, (np.array(EVENTS, EVENT), np.zeros(1, np.int32)))
-        self._put(_layout.SAMPLE_RATE, np.int64(48000))
+        self._put(layout.SAMPLE_RATE, np.int64(48000))
         for port, samples in zip(self.spec.ports, (INPUT, np.zeros_like(INPUT)), strict=False):
-            self._put(_layout.port_offset(port.index), np.int64(self.memory.array(samples).ctypes.data))
+            self._put(layout.port_offset(port.index), np.int64(self.memory.array(samples).ctypes.data))
 
     def _put(self, offset, value):
         self.state[offset : offset + value.nbytes] = np.frombuffer(value.tobytes(), np.uint8)

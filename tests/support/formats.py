@@ -5,7 +5,7 @@ import uuid
 import zlib
 
 import numdssi
-from numdssi import _manifest
+from numdssi._model import manifests
 
 from .building import EXAMPLES, ROOT, once
 
@@ -33,7 +33,7 @@ def library_of(path):
 
 
 def plugins_of(path):
-    return _manifest.read(library_of(path)).plugins
+    return manifests.read(library_of(path)).plugins
 
 
 def uri_of(label):

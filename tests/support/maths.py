@@ -1,4 +1,4 @@
-"""Running numdssi._maths on arrays, with no plugin around it."""
+"""Running numdssi._compiler.maths on arrays, with no plugin around it."""
 
 import ctypes
 import functools
@@ -7,15 +7,16 @@ import platform
 import llvmlite.binding as llvm
 import numpy as np
 
-from numdssi import _maths, _target
-from numdssi._maths.emit import Body
+from numdssi._compiler import maths
+from numdssi._compiler.maths.emit import Body
+from numdssi._model import targets
 
 _NEEDS = {"x86-64-v3": ("avx2", "fma", "bmi2"), "x86-64-v4": ("avx512f", "avx512dq", "avx512vl", "avx512bw")}
 
 
 def runs_here(level):
     features = llvm.get_host_cpu_features()
-    return level in _target.LEVELS[platform.machine()] and all(features.get(f) for f in _NEEDS.get(level.name, ()))
+    return level in targets.LEVELS[platform.machine()] and all(features.get(f) for f in _NEEDS.get(level.name, ()))
 
 
 def loop_module(name, lanes, level, constants=(None, None)):
@@ -23,7 +24,7 @@ def loop_module(name, lanes, level, constants=(None, None)):
     body = Body(lanes, level)
     kind = body.type_of("float")
     given = [f"{kind} %{v}" if c is None else str(body.constant(c)) for v, c in zip("ab", constants, strict=True)]
-    text = f"""{_maths.define(name, lanes, level)}
+    text = f"""{maths.define(name, lanes, level)}
     define void @loop(ptr %x, ptr %y, ptr %out, i64 %count) {{
     entry:
       br label %next
@@ -34,7 +35,7 @@ def loop_module(name, lanes, level, constants=(None, None)):
       %oi = getelementptr float, ptr %out, i64 %i
       %a = load {kind}, ptr %xi, align 4
       %b = load {kind}, ptr %yi, align 4
-      %r = call {kind} @"numdssi.{name}.f32x{lanes}"({", ".join(given[: _maths.FUNCTIONS[name]])})
+      %r = call {kind} @"numdssi.{name}.f32x{lanes}"({", ".join(given[: maths.FUNCTIONS[name]])})
       store {kind} %r, ptr %oi, align 4
       %j = add i64 %i, {lanes}
       %more = icmp ult i64 %j, %count
@@ -42,9 +43,9 @@ def loop_module(name, lanes, level, constants=(None, None)):
     done:
       ret void
     }}"""
-    module = _target.parse(text, level)
+    module = targets.parse(text, level)
     module.verify()
-    _target.optimise(module, level)
+    targets.optimise(module, level)
     return module
 
 

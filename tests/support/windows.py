@@ -13,8 +13,8 @@ from PIL import ImageGrab
 from pythonosc.osc_message import OscMessage
 from pythonosc.osc_message_builder import OscMessageBuilder
 
-from numdssi import _manifest
-from numdssi._source import load_source
+from numdssi._api.source import load_source
+from numdssi._model import manifests
 
 from .building import tool
 from .jack import wait_until
@@ -30,7 +30,7 @@ def packet(path, types="", *arguments):
 def manifest_of(source):
     """Stands in for a library, where only the ports matter."""
     path = source.with_suffix(".json")
-    path.write_bytes(_manifest.dumps(_manifest.describe(load_source(source).plugins, ())))
+    path.write_bytes(manifests.dumps(manifests.describe(load_source(source).plugins, ())))
     return path
 
 

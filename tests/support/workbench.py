@@ -7,7 +7,7 @@ import subprocess
 import types
 
 from numdssi import _cli
-from numdssi._host import finding
+from numdssi._workbench.host import finding
 
 from .building import ROOT, missing, once, tool
 

@@ -15,8 +15,9 @@ from support.jack import wait_until
 from support.windows import packet
 
 import numdssi
-from numdssi.ui import Client, _osc
-from numdssi.ui._peer import Peer
+from numdssi._gui.client import osc
+from numdssi._gui.client.peer import Peer
+from numdssi.ui import Client
 
 WAVE, OCTAVE, SYNC, CUTOFF, TONE, GAIN, LEVEL = 1, 2, 3, 5, 6, 7, 8
 BUNDLE = b"#bundle\0" + bytes(8)
@@ -147,7 +148,7 @@ def test_malformed_packets_are_ignored(host, client):
 def test_a_damaged_packet_is_dropped_or_is_what_it_says(position, noise, arguments):
     data = packet("/base/method", *arguments)
     data = data[:position] + noise + data[position + len(noise) :]
-    for message in _osc.decode(data):
+    for message in osc.decode(data):
         assert packet(message.path, message.types, *message.arguments) == data
 
 

@@ -19,8 +19,8 @@ from support.building import EXAMPLES, ROOT, example, tool
 from support.jack import wait_until
 
 import numdssi
-from numdssi._gui.launcher import write_launchers
-from numdssi._source import load_source
+from numdssi._api.source import load_source
+from numdssi._build.launchers import write_launchers
 
 SINE_HZ, SINE_LEVEL = 400, 0.5
 

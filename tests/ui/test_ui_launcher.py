@@ -12,8 +12,8 @@ from support.building import built, command, plugin_text
 from support.jack import wait_until
 
 import numdssi
-from numdssi._gui.launcher import check_name, install_launchers, write_launchers
-from numdssi._source import load_source
+from numdssi._api.source import load_source
+from numdssi._build.launchers import check_name, install_launchers, write_launchers
 
 PAIR = """
     from numdssi.ui import WindowScript

@@ -11,11 +11,11 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit, QMenu
 from support.windows import manifest_of
 
-from numdssi._errors import Where
-from numdssi._gui import readout, theme
-from numdssi._gui.choosers import FileChooser
-from numdssi._gui.panel import Panel
-from numdssi._spec import Port, PortKind
+from numdssi._gui.panel import readout, theme
+from numdssi._gui.panel.choosers import FileChooser
+from numdssi._gui.panel.window import Panel
+from numdssi._model.errors import Where
+from numdssi._model.spec import Port, PortKind
 from numdssi.ui import Client
 
 WAVE, OCTAVE, SYNC, MODE, CUTOFF, TONE, GAIN, LEVEL = range(1, 9)

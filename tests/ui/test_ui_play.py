@@ -8,10 +8,10 @@ from support.building import EXAMPLES, example
 
 import numdssi
 from numdssi._gui.attach import open_window
-from numdssi._host import finding
-from numdssi._host.hosted import Settings
-from numdssi._play.jack import Client
-from numdssi._play.live import Live
+from numdssi._workbench.host import finding
+from numdssi._workbench.host.hosted import Settings
+from numdssi._workbench.play.jack import Client
+from numdssi._workbench.play.live import Live
 
 SCRIPT = """
 from numdssi.ui import Client

@@ -14,7 +14,7 @@ from support.building import built
 from support.jack import wait_until
 
 import numdssi
-from numdssi._segment import Offer
+from numdssi._model.segments import Offer
 from numdssi.ui import Client, Ring, RingReader, _ring
 
 COUNTER = """

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from support.building import tool
 
 from numdssi import Error
-from numdssi._host import wav
-from numdssi._host.audio_files import create_audio, open_audio, read_whole
+from numdssi._workbench.host import wav
+from numdssi._workbench.host.audio_files import create_audio, open_audio, read_whole
 
 # Whole numbers of 1/128, which every sample size holds exactly.
 SOUND = (np.random.default_rng(0).integers(-128, 128, (2, 1001)) / 128).astype(np.float32)

@@ -10,9 +10,10 @@ import numpy as np
 import pytest
 from support.building import plugin_text
 
-from numdssi import Error, _cache
+from numdssi import Error
 from numdssi._api.classes import spec_of
-from numdssi._source import load_source
+from numdssi._api.source import load_source
+from numdssi._build import cache as _cache
 
 PLUGIN = """
 @numdssi.plugin

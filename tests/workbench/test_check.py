@@ -6,8 +6,8 @@ import pytest
 from support.workbench import c_library, cli, installed
 
 import numdssi
-from numdssi._check.catalogue import CHECKS
-from numdssi._check.checking import outcomes
+from numdssi._workbench.check.catalogue import CHECKS
+from numdssi._workbench.check.checking import outcomes
 
 KEYS = {"add": "0.25", "scale": "2"}
 FAULTS = [

@@ -15,8 +15,8 @@ from support.workbench import cli
 
 import numdssi
 from numdssi import Error, Note
-from numdssi._host.finding import open_plugins
-from numdssi._host.hosted import Hosted, Settings
+from numdssi._workbench.host.finding import open_plugins
+from numdssi._workbench.host.hosted import Hosted, Settings
 
 SOURCE = Path(__file__).with_name("plugins.py")
 FAULT_LINE = next(number for number, line in enumerate(SOURCE.read_text().splitlines(), 1) if "# the fault" in line)

@@ -16,7 +16,7 @@ import soundfile
 from support.building import EXAMPLES, built, example
 from support.workbench import c_library, cli, installed, spy_log
 
-from numdssi._host.audio_files import create_audio
+from numdssi._workbench.host.audio_files import create_audio
 
 SOURCE = Path(__file__).with_name("plugins.py")
 SOUND = np.random.default_rng(0).integers(-16384, 16384, (40000, 2)) / 32768
@@ -121,7 +121,7 @@ def test_clipping_nan_and_silence_are_warned_of():
 
 
 def test_the_plot_shows_the_sound_at_its_time_and_pitch():
-    from numdssi._host.plot import Plot
+    from numdssi._workbench.host.plot import Plot
 
     plot = Plot(Path("a.png"), 8000, 1)
     for second in range(60):

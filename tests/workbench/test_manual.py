@@ -15,7 +15,7 @@ from support.building import EXAMPLES, ROOT
 from support.workbench import cli, installed
 
 from numdssi import _cli
-from numdssi._check.catalogue import CHECKS
+from numdssi._workbench.check.catalogue import CHECKS
 
 
 def page(name):

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from numdssi import Error
-from numdssi._host.midi_files import parse_midi
+from numdssi._workbench.host.midi_files import parse_midi
 
 END = "00 FF2F00"
 CLEAN = "00 903C64  60 803C00  00 904050  8140 804000"

@@ -19,7 +19,7 @@ from support.building import command, example, plugin_text, tool
 from support.workbench import c_library, installed
 
 from numdssi import Error
-from numdssi._play.watching import Watcher
+from numdssi._workbench.play.watching import Watcher
 
 RATE = 48000
 LEVEL = """

@@ -5,11 +5,12 @@ import shlex
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from ..._kernels import Faults, Kernels
-from ..._native import NULL, Address, native, table, u32
-from ..._source import Source
-from ..._spec import PluginSpec
-from ..._target import Level
+from numdssi._api.source import Source
+from numdssi._model.kernels import Faults, Kernels
+from numdssi._model.spec import PluginSpec
+from numdssi._model.targets import Level
+from numdssi._runtime.native import NULL, Address, native, table, u32
+
 from ..shared import bundles
 from ..shared.records import library_text, products_of
 from . import adapter, turtle

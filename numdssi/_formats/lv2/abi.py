@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ..._native import Address, Inline, Ptr, Struct, Text, i32, i64, u32
+from numdssi._runtime.native import Address, Inline, Ptr, Struct, Text, i32, i64, u32
 
 CORE = "http://lv2plug.in/ns/lv2core#"
 ATOM = "http://lv2plug.in/ns/ext/atom#"

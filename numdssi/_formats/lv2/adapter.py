@@ -2,9 +2,25 @@
 
 from typing import Any, cast
 
-from ..._native import NULL, Address, Ptr, Text, address, constant, libc, native, new, offsetof, sizeof, table, u8, u32
-from ..._runtime import core, faults
-from ..._spec import PluginSpec
+from numdssi._model.spec import PluginSpec
+from numdssi._runtime import core, faults
+from numdssi._runtime.native import (
+    NULL,
+    Address,
+    Ptr,
+    Text,
+    address,
+    constant,
+    libc,
+    native,
+    new,
+    offsetof,
+    sizeof,
+    table,
+    u8,
+    u32,
+)
+
 from ..shared import blocks, shells
 from ..shared.identity import uri_of
 from ..shared.records import Product, is_input, scaled

@@ -3,7 +3,8 @@
 import re
 from urllib.parse import quote
 
-from ..._spec import FileSpec, PluginSpec, Port
+from numdssi._model.spec import FileSpec, PluginSpec, Port
+
 from ..shared.identity import uri_of
 
 STATE_PROPERTY = "urn:numdssi:state"

@@ -2,9 +2,10 @@
 
 from typing import cast
 
-from ..._native import NULL, Address, Ptr, Text, address, i32, libc, native, offsetof, sizeof, stack, u32
-from ..._runtime import settings
-from ..._runtime.records import Settings
+from numdssi._runtime import settings
+from numdssi._runtime.native import NULL, Address, Ptr, Text, address, i32, libc, native, offsetof, sizeof, stack, u32
+from numdssi._runtime.records import Settings
+
 from ..shared import shells
 from . import abi, names
 from .abi import LV2_Atom, LV2_Atom_Event, LV2_Atom_Object, LV2_Atom_Property_Body

@@ -2,7 +2,8 @@
 
 from typing import Annotated
 
-from ..._native import NULL, Address, Inline, Ptr, Struct, Text, f32, libc, native, u8, u32
+from numdssi._runtime.native import NULL, Address, Inline, Ptr, Struct, Text, f32, libc, native, u8, u32
+
 from ..shared.records import Control, Product, Shell
 from . import abi, names
 

@@ -1,8 +1,9 @@
 """LV2's state extension. The host saves the ports itself, so this holds the rest."""
 
-from ..._native import NULL, Address, Text, address, i32, libc, native, sizeof, stack, u32
-from ..._runtime import core, settings
-from ..._runtime.records import Setting
+from numdssi._runtime import core, settings
+from numdssi._runtime.native import NULL, Address, Text, address, i32, libc, native, sizeof, stack, u32
+from numdssi._runtime.records import Setting
+
 from ..shared import shells, state
 from ..shared.records import NAN, NO_PROGRAM, is_input, scaled
 from ..shared.state import State

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..._errors import BuildError
-from ..._spec import PluginSpec, Port, PortKind, ProgramSpec
+from numdssi._model.errors import BuildError
+from numdssi._model.spec import PluginSpec, Port, PortKind, ProgramSpec
+
 from ..shared import buses
 from ..shared.identity import uri_of
 from . import abi, names

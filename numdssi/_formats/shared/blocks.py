@@ -3,9 +3,10 @@
 An adapter calls `begin`; then, in order of time, `take_midi`, or `cut` before it sets a control; then `finish`.
 """
 
-from ..._native import native
-from ..._runtime import core, events
-from ..._runtime.records import Instance
+from numdssi._runtime import core, events
+from numdssi._runtime.native import native
+from numdssi._runtime.records import Instance
+
 from . import shells
 from .records import HELD_MESSAGES, Block, Channel, Shell, is_stepped, value_at
 

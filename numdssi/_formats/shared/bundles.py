@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ... import _manifest
-from ..._errors import Error
+from numdssi._model import manifests
+from numdssi._model.errors import Error
 
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 
@@ -58,7 +58,7 @@ def replacing_bundle(path: Path, contents: Contents) -> Iterator[Path]:
 def _is_replaceable(path: Path, libraries: str) -> bool:
     if not path.is_dir():
         return False
-    return not any(path.iterdir()) or any(each.is_file() and _manifest.read(each) for each in path.glob(libraries))
+    return not any(path.iterdir()) or any(each.is_file() and manifests.read(each) for each in path.glob(libraries))
 
 
 def _keep_additions(old: Path, new: Path, obsolete: Sequence[str]) -> None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..._spec import PluginSpec, Port, PortKind
+from numdssi._model.spec import PluginSpec, Port, PortKind
 
 
 @dataclass(frozen=True)

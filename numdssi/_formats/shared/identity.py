@@ -5,8 +5,8 @@ import uuid
 from collections.abc import Sequence
 from urllib.parse import quote
 
-from ..._errors import BuildError
-from ..._spec import PluginSpec
+from numdssi._model.errors import BuildError
+from numdssi._model.spec import PluginSpec
 
 _URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:(?:[\w.~:/?#\[\]@!$&'()*+,;=-]|%[0-9A-Fa-f]{2})+", re.ASCII)
 _UUID = re.compile(r"urn:uuid:([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})", re.IGNORECASE)

@@ -4,15 +4,16 @@ import math
 from collections.abc import Sequence
 from typing import Annotated, Any
 
-from ... import _manifest
-from ..._kernels import Faults, Kernels
-from ..._native import Inline, Ptr, Struct, Text, constant, extern, f32, native, table, translate, u8, u32
-from ..._runtime import tables
-from ..._runtime.locks import Lock
-from ..._runtime.records import METER, OUTPUT, SWITCH, WHOLE, Controllers, Instance, Plugin, PortInfo, Settings
-from ..._source import Source
-from ..._spec import PluginSpec
-from ..._target import Level
+from numdssi._api.source import Source
+from numdssi._model import manifests
+from numdssi._model.kernels import Faults, Kernels
+from numdssi._model.spec import PluginSpec
+from numdssi._model.targets import Level
+from numdssi._runtime import tables
+from numdssi._runtime.locks import Lock
+from numdssi._runtime.native import Inline, Ptr, Struct, Text, constant, extern, f32, native, table, translate, u8, u32
+from numdssi._runtime.records import METER, OUTPUT, SWITCH, WHOLE, Controllers, Instance, Plugin, PortInfo, Settings
+
 from . import identity
 
 NO_PROGRAM = -1
@@ -102,8 +103,8 @@ def products_of(
 
 
 def library_text(entry_points: Sequence[Any], specs: Sequence[PluginSpec], levels: Sequence[Level]) -> str:
-    note = memoryview(_manifest.note(_manifest.describe(specs, levels))).cast("I")
-    manifest = table(u32, note, section=_manifest.SECTION)
+    note = memoryview(manifests.note(manifests.describe(specs, levels))).cast("I")
+    manifest = table(u32, note, section=manifests.SECTION)
     return translate(*entry_points, manifest, architecture=tables.architecture_of(levels))
 
 

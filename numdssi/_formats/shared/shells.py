@@ -4,7 +4,8 @@ A key cannot be unset, and an instance has one sample rate. So to lose a key or 
 instance, gives it the keys and the program, and exchanges the two.
 """
 
-from ..._native import (
+from numdssi._runtime import controls, core, faults, locks, programs, settings
+from numdssi._runtime.native import (
     NULL,
     Ptr,
     Text,
@@ -17,8 +18,8 @@ from ..._native import (
     new,
     stack,
 )
-from ..._runtime import controls, core, faults, locks, programs, settings
-from ..._runtime.records import OUTPUT, Controllers, Instance, Settings
+from numdssi._runtime.records import OUTPUT, Controllers, Instance, Settings
+
 from .records import NO_PROGRAM, Control, Product, Shell, is_input, scaled
 
 

@@ -3,9 +3,25 @@
 import zlib
 from typing import Annotated
 
-from ..._native import NULL, Address, Inline, Ptr, Struct, Text, address, libc, native, sizeof, stack, table, u8, u32
-from ..._runtime import faults, settings
-from ..._runtime.records import Settings
+from numdssi._runtime import faults, settings
+from numdssi._runtime.native import (
+    NULL,
+    Address,
+    Inline,
+    Ptr,
+    Struct,
+    Text,
+    address,
+    libc,
+    native,
+    sizeof,
+    stack,
+    table,
+    u8,
+    u32,
+)
+from numdssi._runtime.records import Settings
+
 from .records import ID_SIZE, NAN, NO_PROGRAM, Product, is_input
 
 VERSION = 1

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Annotated
 
-from ..._native import Address, Ptr, Struct, f32, i16, i32, u8, u16, u32, u64
+from numdssi._runtime.native import Address, Ptr, Struct, f32, i16, i32, u8, u16, u32, u64
 
 INTERFACES = {
     "FUnknown": "00000000 00000000 C0000000 00000046",

@@ -1,6 +1,7 @@
 """A block's automation points and notes, merged in order of time, and the changes that go back to the host."""
 
-from ..._native import NULL, address, f32, i32, native, stack, u32
+from numdssi._runtime.native import NULL, address, f32, i32, native, stack, u32
+
 from ..shared import blocks
 from ..shared.records import NO_PROGRAM, is_input, scaled, share_of
 from . import abi, parameters

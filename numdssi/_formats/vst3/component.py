@@ -1,6 +1,7 @@
 """IComponent: buses, activation and state."""
 
-from ..._native import NULL, Address, i32, libc, native, sizeof, stack, u8
+from numdssi._runtime.native import NULL, Address, i32, libc, native, sizeof, stack, u8
+
 from ..shared import shells, state
 from ..shared.records import is_input, scaled
 from . import abi, controller, latency, strings, unknown

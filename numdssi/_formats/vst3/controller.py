@@ -1,8 +1,24 @@
 """IEditController, IMidiMapping and IUnitInfo: what a host needs to draw the controls and list the programs."""
 
-from ..._native import NULL, Address, Ptr, Text, address, i16, i32, libc, native, sizeof, stack, u8, u16, u32
-from ..._runtime import programs
-from ..._runtime.records import METER, Instance
+from numdssi._runtime import programs
+from numdssi._runtime.native import (
+    NULL,
+    Address,
+    Ptr,
+    Text,
+    address,
+    i16,
+    i32,
+    libc,
+    native,
+    sizeof,
+    stack,
+    u8,
+    u16,
+    u32,
+)
+from numdssi._runtime.records import METER, Instance
+
 from ..shared import shells
 from ..shared.records import is_input, scaled, share_of
 from . import abi, latency, parameters, strings, unknown

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ... import __version__
-from ..._native import NULL, Address, Ptr, Struct, constant, i32, libc, native, new, sizeof, table, u32
-from ..._runtime.records import METER
-from ..._spec import PluginSpec, PortKind
+from numdssi import __version__
+from numdssi._model.spec import PluginSpec, PortKind
+from numdssi._runtime.native import NULL, Address, Ptr, Struct, constant, i32, libc, native, new, sizeof, table, u32
+from numdssi._runtime.records import METER
+
 from ..shared import buses, shells
 from ..shared.identity import class_id_of
 from ..shared.records import NO_PROGRAM, Product

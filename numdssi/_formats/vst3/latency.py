@@ -1,6 +1,7 @@
 """VST3 hosts ask for the latency before any block has run, and must be told of a change on their main thread."""
 
-from ..._native import f32, libc, native, new, u32
+from numdssi._runtime.native import f32, libc, native, new, u32
+
 from ..shared import shells
 from . import abi
 from .records import UNKNOWN_LATENCY, Component

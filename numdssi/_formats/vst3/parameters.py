@@ -7,11 +7,12 @@ for each MIDI controller of each channel. Saved automation holds the ids: none m
 import hashlib
 from typing import Any
 
-from ..._errors import BuildError
-from ..._native import NULL, Text, atomic_add, f32, native, table
-from ..._runtime import programs
-from ..._runtime.records import Instance, Program
-from ..._spec import PluginSpec, Port, PortKind
+from numdssi._model.errors import BuildError
+from numdssi._model.spec import PluginSpec, Port, PortKind
+from numdssi._runtime import programs
+from numdssi._runtime.native import NULL, Text, atomic_add, f32, native, table
+from numdssi._runtime.records import Instance, Program
+
 from ..shared.records import NO_PROGRAM, scaled, share_of, value_at
 from . import abi
 from .records import Class, Component, Knob

@@ -1,8 +1,9 @@
 """IAudioProcessor."""
 
-from ..._native import NULL, Address, Ptr, i32, libc, native, u32, u64
-from ..._runtime import core
-from ..._runtime.records import Instance
+from numdssi._runtime import core
+from numdssi._runtime.native import NULL, Address, Ptr, i32, libc, native, u32, u64
+from numdssi._runtime.records import Instance
+
 from ..shared import blocks, shells
 from ..shared.records import is_input, scaled
 from . import abi, changes, latency, unknown

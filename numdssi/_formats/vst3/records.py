@@ -2,7 +2,8 @@
 
 from typing import Annotated
 
-from ..._native import Address, Inline, Ptr, Struct, Text, f32, i32, u32, u64
+from numdssi._runtime.native import Address, Inline, Ptr, Struct, Text, f32, i32, u32, u64
+
 from ..shared.records import Control, Product, Shell
 from . import abi
 

@@ -1,6 +1,7 @@
 """VST3's text is UTF-16, in arrays of fixed size."""
 
-from ..._native import Ptr, Text, extern, libc, native, stack, u8, u16
+from numdssi._runtime.native import Ptr, Text, extern, libc, native, stack, u8, u16
+
 from .abi import STRING_SIZE
 
 _REPLACEMENT, _MINUS = 0xFFFD, 0x2212

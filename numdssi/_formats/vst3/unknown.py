@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ..._native import NULL, Address, Ptr, atomic_add, i32, libc, native, table, u32
+from numdssi._runtime.native import NULL, Address, Ptr, atomic_add, i32, libc, native, table, u32
+
 from ..shared import shells
 from . import abi
 from .records import FACES, Component, Face

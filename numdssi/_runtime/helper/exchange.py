@@ -2,10 +2,11 @@
 
 from typing import cast
 
-from ... import _layout
-from ..._control import protocol
-from ..._native import NULL, Address, Ptr, Struct, Text, f32, libc, native, new, sizeof, stack
+from numdssi._control import protocol
+from numdssi._model import layout
+
 from .. import controls, memory, programs, settings, staging
+from ..native import NULL, Address, Ptr, Struct, Text, f32, libc, native, new, sizeof, stack
 from ..records import LARGEST_SLOT, ArraySlot, Batch, Instance, Owner, Programs, Write
 from . import process, system
 
@@ -236,7 +237,7 @@ def send_call(instance: Instance, position: int, verb: int, number: int, key: Te
         return False
     header.verb, header.first, header.second, header.size = verb, cast(int, instance), number, size
     call = cast(Ptr[int], cast(Address, header) + sizeof(Header))
-    call[0], call[1] = position, cast(Ptr[int], instance.state + _layout.SAMPLE_RATE)[0]
+    call[0], call[1] = position, cast(Ptr[int], instance.state + layout.SAMPLE_RATE)[0]
     values = cast(Ptr[f32], call + 2)
     for index in range(ports):
         values[index] = controls.last_seen(instance.ports[index])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ..._native import NULL, Address, Inline, Struct, Text, address, i32, libc, native, stack, variable
+from ..native import NULL, Address, Inline, Struct, Text, address, i32, libc, native, stack, variable
 from . import system
 
 PERIOD_NANOSECONDS = 100_000_000

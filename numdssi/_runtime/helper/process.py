@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 
-from ..._control import protocol
-from ..._native import NULL, Address, Inline, Ptr, Struct, Text, address, i32, libc, native, stack, variable
+from numdssi._control import protocol
+
 from ..locks import Lock
+from ..native import NULL, Address, Inline, Ptr, Struct, Text, address, i32, libc, native, stack, variable
 from . import system
 
 INTERPRETER_VARIABLE = "NUMDSSI_PYTHON"

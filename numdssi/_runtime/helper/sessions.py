@@ -4,11 +4,12 @@ import sys
 from collections.abc import Sequence
 from typing import Any, cast
 
-from ..._control import bundle, launch, protocol
-from ..._native import NULL, Inline, Struct, Text, address, constant, libc, native, new, stack, table, u8, variable
-from ..._source import Source
-from ..._spec import PluginSpec
+from numdssi._api.source import Source
+from numdssi._control import bundle, launch, protocol
+from numdssi._model.spec import PluginSpec
+
 from .. import faults, locks, settings, staging
+from ..native import NULL, Inline, Struct, Text, address, constant, libc, native, new, stack, table, u8, variable
 from ..records import METER, OUTPUT, Controllers, Instance, PythonSide, Settings
 from . import exchange, keeper, process
 from .exchange import Outcome

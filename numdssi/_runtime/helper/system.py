@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from ..._native import Address, Ptr, Struct, Text, extern, extern_data, i16, i32, libc, u32
+from ..native import Address, Ptr, Struct, Text, extern, extern_data, i16, i32, libc, u32
 
 EINTR, EAGAIN, ENOMEM, EMFILE = 4, 11, 12, 24
 AF_UNIX, SOCK_STREAM = 1, 1

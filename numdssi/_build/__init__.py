@@ -1,0 +1,1 @@
+"""From plugins to files: objects, the cache of them, linking, launchers and installing."""

@@ -1,0 +1,99 @@
+"""From plugins to the objects of a library: compiled methods, which are cached, and a format's glue."""
+
+import dataclasses
+import importlib
+import json
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from . import cache
+from numdssi._model import targets
+from numdssi._model.errors import BuildError
+from numdssi._model.kernels import Faults, Kernels
+from numdssi._model.layout import Layout
+from numdssi._api.source import Source, load_source
+from numdssi._model.spec import PluginSpec
+from numdssi._model.targets import Level
+
+FORMATS = ("dssi", "lv2", "vst3")
+
+
+@dataclasses.dataclass(frozen=True)
+class Part:
+    """An optimised LLVM module."""
+
+    title: str
+    level: Level
+    module: Any
+
+    def object(self) -> bytes:
+        return bytes(targets.machine(self.level).emit_object(self.module))
+
+
+@dataclasses.dataclass(frozen=True)
+class Compiled:
+    symbols: Sequence[dict[str, str]]
+    faults: Faults
+    parts: Sequence[Part]
+    baked: str
+    explanation: list[str]
+
+
+def _run_symbol(symbols: dict[str, str], level: Level) -> str:
+    return f"{symbols['run']}.{level.name}"
+
+
+def compile_methods(plugins: Sequence[PluginSpec], levels: Sequence[Level]) -> Compiled:
+    """The authors' methods, which are the same in every format."""
+    from numdssi._compiler import frontend, optimise  # Numba takes half a second to import, and a cached build does not need it
+
+    lowered, baseline = frontend.lower_plugins(plugins), levels[0]
+    audio = optimise.AudioCode(lowered.audio.modules, lowered.audio.entries, lowered.files, lowered.ticks, baseline)
+    setup = lowered.instantiation
+    module = optimise.instantiation_module(setup.modules, setup.entries, lowered.files, baseline)
+    parts = [Part("instantiation methods", baseline, module)]
+    for level in levels:
+        exports = {symbol: symbol for symbol in lowered.audio.entries if level is baseline}
+        exports.update({symbols["run"]: _run_symbol(symbols, level) for symbols in lowered.symbols})
+        parts.append(Part(f"audio methods for {level.name}", level, audio.module(level, exports)))
+    return Compiled(lowered.symbols, lowered.faults, parts, lowered.baked, audio.explanation.lines(levels))
+
+
+def _kernel_objects(plugins: Sequence[PluginSpec], levels: Sequence[Level]) -> list[bytes]:
+    """A description of the kernels, as the cache keeps only bytes, and then their objects."""
+    compiled = compile_methods(plugins, levels)
+    baked = [Part("baked arrays", levels[0], targets.parse(compiled.baked, levels[0]))] if compiled.baked else []
+    description = json.dumps([compiled.symbols, compiled.faults.places, compiled.faults.causes])
+    return [description.encode(), *(part.object() for part in (*compiled.parts, *baked))]
+
+
+def adapter_of(name: str) -> Any:
+    if name not in FORMATS:
+        raise BuildError(f"there is no format {name!r}", remedy=f"Use one of {', '.join(FORMATS)}.")
+    return importlib.import_module(f"numdssi._formats.{name}")
+
+
+def build_objects(
+    plugins: Sequence[PluginSpec], source: Source | None, levels: Sequence[Level], format: str = "dssi"
+) -> tuple[bytes, ...]:
+    """The objects of a library, to link or to load just in time."""
+    key = cache.build_key(plugins, source, "kernels", levels)
+    description, *objects = cache.cached(key, lambda: _kernel_objects(plugins, levels))
+    all_symbols, places, causes = json.loads(description)
+    kernels = tuple(
+        Kernels(
+            spec,
+            Layout.of(spec),
+            {kernel: symbol for kernel, symbol in symbols.items() if kernel != "run"},
+            {level.name: _run_symbol(symbols, level) for level in levels},
+        )
+        for spec, symbols in zip(plugins, all_symbols, strict=True)
+    )
+    text = adapter_of(format).emit(kernels, Faults(tuple(places), tuple(causes)), tuple(levels), source)
+    glue = targets.parse(text, levels[0])
+    targets.optimise(glue, levels[0])
+    return (*objects, Part("run time and descriptors", levels[0], glue).object())
+
+

@@ -1,0 +1,72 @@
+"""From plugin classes to unoptimised LLVM IR, through Numba. Only this folder touches Numba's internals."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from numdssi._model.errors import Where
+from numdssi._model.kernels import Faults
+from numdssi._model.spec import PluginSpec
+
+from .entries import AUDIO_KERNELS, compile_kernel
+from .faults import FaultTable
+from .session import Session
+from .target import Library, compiling
+
+_SETUP_KERNELS = ("initialise", "activate", "deactivate", "cleanup")
+
+
+@dataclass(frozen=True)
+class Unit:
+    """IR modules that belong together, and the functions that they are there for."""
+
+    modules: tuple[str, ...]
+    entries: dict[str, PluginSpec]
+
+
+@dataclass(frozen=True)
+class Lowered:
+    symbols: tuple[dict[str, str], ...]
+    """For each plugin, by the kernel's name."""
+    audio: Unit
+    instantiation: Unit
+    baked: str
+    faults: Faults
+    files: tuple[str, ...]
+    """The sources, by the numbers that the debug information has for names."""
+    ticks: dict[str, Where]
+    """Where the `tick` is that each step function plays."""
+
+
+def lower_plugins(plugins: Sequence[PluginSpec]) -> Lowered:
+    session, faults = Session(), FaultTable()
+    symbols: list[dict[str, str]] = [{} for _ in plugins]
+
+    def unit(kernels: Sequence[str]) -> Unit:
+        libraries, entries = [], {}
+        session.counts_references = kernels is _SETUP_KERNELS
+        for number, spec in enumerate(plugins):
+            for kernel in kernels:
+                symbol = f"numdssi.{number}.{kernel}"
+                if library := compile_kernel(session, spec, kernel, symbol):
+                    libraries.append(library)
+                    symbols[number][kernel], entries[symbol] = symbol, spec
+        return Unit(tuple(faults.resolve(text) for each in _with_needs(libraries) for text in each.texts), entries)
+
+    with compiling():
+        instantiation, audio = unit(_SETUP_KERNELS), unit(AUDIO_KERNELS)
+    return Lowered(
+        tuple(symbols),
+        audio,
+        instantiation,
+        session.baked.text(),
+        faults.texts(),
+        tuple(session.lines.files),
+        session.ticks,
+    )
+
+
+def _with_needs(libraries: Iterable[Library]) -> list[Library]:
+    found = list(libraries)
+    for library in found:
+        found.extend(need for need in dict.fromkeys(library.needs) if need not in found)
+    return found

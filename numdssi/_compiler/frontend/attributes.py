@@ -1,0 +1,285 @@
+"""Reading and assigning the attributes of plugins and structs: ports, state, methods and class constants."""
+
+import functools
+import inspect
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.np import numpy_support
+
+from numdssi._api.plain import init_hook
+from numdssi._api.state import members_of
+from numdssi._model import layout, spec
+from numdssi._model.spec import PortKind
+
+from .. import markers
+from . import arrays, diagnosis, formulas, llvm, scalars
+from .faults import context_of
+from .kinds import Bound, Call, Mistake, RowType, StructType, is_real, is_real_tuple, shown, weak_float
+
+_SAMPLES = types.Array(types.float32, 1, "C")
+_PORT_TYPES = {
+    PortKind.AUDIO_IN: _SAMPLES.copy(readonly=True),
+    PortKind.SMOOTH: _SAMPLES.copy(readonly=True),
+    PortKind.AUDIO_OUT: _SAMPLES,
+    PortKind.CONTROL: types.float32,
+    PortKind.CONTROL_OUT: types.float32,
+    PortKind.INTEGER: types.int64,
+    PortKind.CHOICE: types.int64,
+    PortKind.TOGGLE: types.boolean,
+}
+_LONGEST_ARRAY = 1 << 48
+
+
+def _type_of(state: spec.State, stride: int) -> Any:
+    if isinstance(state, spec.Scalar):
+        return numpy_support.from_dtype(state.dtype)
+    if isinstance(state, spec.Array):
+        return types.Array(numpy_support.from_dtype(state.dtype), state.ndim, "C")
+    if isinstance(state, spec.Struct):
+        return StructType(state, stride)
+    return RowType(StructType(state.member, stride * state.count), state.count)
+
+
+def type_of_field(owner: StructType, name: str) -> Any:
+    state = owner.struct.fields.get(name)
+    return state and _type_of(state, owner.stride)
+
+
+def _tagged(access: ir.Instruction, name: str) -> ir.Instruction:
+    """Tell LLVM that differently named fields never overlap, whatever the indices into their banks."""
+    module = access.parent.module
+    kind = module.add_metadata([name, module.add_metadata(["state"]), llvm.I64(0)])
+    access.set_metadata("tbaa", module.add_metadata([kind, kind, llvm.I64(0)]))
+    return access
+
+
+def _length(builder: ir.IRBuilder, pointer: ir.Value, tag: str) -> ir.Value:
+    length = _tagged(builder.load(pointer), tag)
+    length.set_metadata("range", builder.module.add_metadata([llvm.I64(0), llvm.I64(_LONGEST_ARRAY)]))
+    return length
+
+
+def field_pointer(builder: ir.IRBuilder, owner: StructType, reference: ir.Value, name: str) -> ir.Value:
+    pointer = llvm.at(builder, builder.extract_value(reference, 0), owner.offsets[name])
+    state = owner.struct.fields[name]
+    if owner.stride == 1 or isinstance(state, spec.Struct | spec.Row):
+        return pointer
+    return llvm.at(builder, pointer, builder.mul(builder.extract_value(reference, 1), llvm.I64(layout.size_of(state))))
+
+
+def _tag(owner: StructType, name: str) -> str:
+    return f"{owner.struct.cls.__name__}.{name}".encode().hex()
+
+
+def _read_port(owner: StructType, port: spec.Port) -> Call:
+    kind, offset = _PORT_TYPES[port.kind], layout.port_offset(port.index)
+
+    def emit(lower: Any, values: Sequence[ir.Value]) -> ir.Value:
+        builder = lower.builder
+        state = builder.extract_value(values[0], 0)
+        if isinstance(kind, types.Array):
+            data = _tagged(builder.load(llvm.at(builder, state, offset, llvm.BYTE_POINTER)), "port")
+            frames = _length(builder, llvm.at(builder, state, layout.FRAMES, llvm.I64), "port")
+            return arrays.view_of(lower.context, builder, kind, data, frames)
+        value = _tagged(builder.load(llvm.at(builder, state, offset, llvm.F32)), "port")
+        return lower.context.cast(builder, value, types.float32, kind)
+
+    return Call(kind, (owner,), emit)
+
+
+def _read_field(owner: StructType, name: str) -> Call:
+    kind, tag = type_of_field(owner, name), _tag(owner, name)
+
+    def emit(lower: Any, values: Sequence[ir.Value]) -> ir.Value:
+        context, builder = lower.context, lower.builder
+        pointer = field_pointer(builder, owner, values[0], name)
+        if isinstance(kind, StructType | RowType):
+            return builder.insert_value(values[0], pointer, 0)
+        if isinstance(kind, types.Array):
+            data, holder = (
+                _tagged(builder.load(llvm.at(builder, pointer, offset, llvm.BYTE_POINTER)), tag)
+                for offset in (layout.ARRAY_DATA, layout.ARRAY_OWNER)
+            )
+            places = [llvm.at(builder, pointer, layout.ARRAY_SHAPE + 8 * axis, llvm.I64) for axis in range(kind.ndim)]
+            data = llvm.call(builder, markers.HELD, llvm.BYTE_POINTER, [data, holder], pure=True)
+            shape = [_length(builder, place, tag) for place in places]
+            return lower.share(kind, arrays.contiguous(context, builder, kind, data, shape, holder))
+        stored = _tagged(builder.load(llvm.at(builder, pointer, 0, context.get_data_type(kind))), tag)
+        return context.data_model_manager[kind].from_data(builder, stored)
+
+    return Call(kind, (owner,), emit)
+
+
+def _read_sample_rate(lower: Any, values: Sequence[ir.Value]) -> ir.Value:
+    return _length(
+        lower.builder, llvm.at(lower.builder, context_of(lower.builder), layout.SAMPLE_RATE, llvm.I64), "rate"
+    )
+
+
+def _member(owner: StructType, name: str) -> Any:
+    return init_hook(owner.struct.cls) if name == "__init__" else members_of(owner.struct.cls).get(name)
+
+
+def read(typer: Any, owner: StructType, name: str) -> Call:
+    if name in owner.ports:
+        return _read_port(owner, owner.ports[name])
+    if name in owner.struct.fields:
+        return _read_field(owner, name)
+    if name == "sample_rate":
+        return Call(types.int64, (owner,), _read_sample_rate)
+    if name == "__class__":
+        return typer.constant(owner.struct.cls, owner)
+    member = _member(owner, name)
+    if name not in members_of(owner.struct.cls):
+        raise _undeclared(owner, name, None)
+    if isinstance(member, property):
+        return typer.call_function(member.fget, (owner,), {})
+    if isinstance(member, functools.cached_property):
+        raise Mistake(f"compiled code cannot cache the property {name}", "Use @property, or a field set in __init__.")
+    member = getattr(member, "py_func", member)
+    if inspect.isfunction(member):
+        if owner.plugin and name in spec.CONTROL_METHODS:
+            raise Mistake(
+                f"{name} is a control method, which only Python can call", "Move the shared work to a new method."
+            )
+        return Call(Bound(member, owner), (owner,), lambda lower, values: values[0])
+    return typer.constant(getattr(owner.struct.cls, name), owner)
+
+
+def write(typer: Any, owner: StructType, name: str, value: Any) -> Call:
+    if name in owner.ports:
+        return _write_port(owner, owner.ports[name], value)
+    if name == "sample_rate":
+        raise Mistake("sample_rate cannot be assigned", "Remove this line: self.sample_rate is always there.")
+    if name not in owner.struct.fields:
+        member = _member(owner, name)
+        if isinstance(member, property) and member.fset:
+            return typer.call_function(member.fset, (owner, value), {})
+        if isinstance(member, property):
+            raise Mistake(f"the property {name} cannot be assigned", f"Give it a setter, with @{name}.setter.")
+        raise _undeclared(owner, name, value)
+    kind = type_of_field(owner, name)
+    if isinstance(kind, StructType | RowType):
+        raise Mistake(f"{name} is a fixed part of {owner}, and cannot be replaced", "Assign to its fields instead.")
+    if isinstance(kind, types.Array):
+        return _write_array(typer, owner, name, kind, value)
+    if not is_real(value) and not (isinstance(value, types.Complex) and isinstance(kind, types.Complex)):
+        raise _wrong_type(name, kind, value)
+
+    def emit(lower: Any, values: Sequence[ir.Value]) -> None:
+        stored = lower.context.data_model_manager[kind].as_data(lower.builder, values[1])
+        pointer = llvm.at(lower.builder, field_pointer(lower.builder, owner, values[0], name), 0, stored.type)
+        _tagged(lower.builder.store(stored, pointer), _tag(owner, name))
+
+    return Call(types.none, (owner, kind), emit)
+
+
+def _write_port(owner: StructType, port: spec.Port, value: Any) -> Call:
+    if port.kind is PortKind.AUDIO_OUT:
+
+        def refuse(lower: Any, values: Sequence[ir.Value]) -> None:  # late, because `self.output *= x` is fine
+            raise Mistake(f"the port {port.attribute} cannot be replaced", f"Write self.{port.attribute}[:] = ...")
+
+        return Call(types.none, (owner, value), refuse)
+    if port.kind is not PortKind.CONTROL_OUT:
+        raise Mistake(
+            f"{port.attribute} is an input, which only the host sets", "Copy it to a variable or a state field."
+        )
+    if not is_real(value):
+        raise _wrong_type(port.attribute, types.float32, value)
+
+    def emit(lower: Any, values: Sequence[ir.Value]) -> None:
+        builder = lower.builder
+        pointer = llvm.at(builder, builder.extract_value(values[0], 0), layout.port_offset(port.index), llvm.F32)
+        _tagged(builder.store(values[1], pointer), "port")
+
+    return Call(types.none, (owner, types.float32), emit)
+
+
+def _write_array(typer: Any, owner: StructType, name: str, kind: Any, value: Any) -> Call:
+    if isinstance(value, types.List | types.BaseTuple) and not is_real_tuple(value):
+        return _write_converted(typer, owner, name, kind, value)
+    value = formulas.as_array(value)
+    loses_part = isinstance(getattr(value, "dtype", None), types.Complex) and not isinstance(kind.dtype, types.Complex)
+    if not isinstance(value, types.Array) or value.ndim != kind.ndim or loses_part:
+        raise _wrong_type(name, kind, value)
+
+    def emit(lower: Any, values: Sequence[ir.Value]) -> None:
+        context, builder = lower.context, lower.builder
+        llvm.call(builder, markers.REBIND, llvm.VOID, [llvm.BYTE_POINTER(None)])  # so that the audit sees this first
+        source = context.make_array(value)(context, builder, values[1])
+        kept = cgutils.alloca_once(builder, context.get_value_type(kind))
+        # As in Python the field shares the array, unless that has another type or belongs to no one.
+        can_share = builder.and_(llvm.I1(value == kind), cgutils.is_not_null(builder, source.meminfo))
+        with builder.if_else(can_share) as (share, copy):
+            with share:
+                if value == kind:
+                    lower.incref(kind, values[1])
+                    builder.store(values[1], kept)
+            with copy:
+                builder.store(formulas.allocate(lower, formulas.Operand(value, values[1]), kind), kept)
+        array = context.make_array(kind)(context, builder, builder.load(kept))
+        slot = field_pointer(builder, owner, values[0], name)
+        old = builder.load(llvm.at(builder, slot, layout.ARRAY_OWNER, llvm.BYTE_POINTER))
+        parts = {layout.ARRAY_DATA: array.data, layout.ARRAY_OWNER: array.meminfo}
+        for axis, length in enumerate(cgutils.unpack_tuple(builder, array.shape)):
+            parts[layout.ARRAY_SHAPE + 8 * axis] = length
+        for offset, part in parts.items():
+            builder.store(part, llvm.at(builder, slot, offset, part.type))
+        llvm.call(builder, markers.REBIND, llvm.VOID, [old])
+
+    return Call(types.none, (owner, value), emit)
+
+
+def _write_converted(typer: Any, owner: StructType, name: str, kind: Any, items: Any) -> Call:
+    convert = typer.call(np.array, (items,))
+    assign = _write_array(typer, owner, name, kind, convert.return_type)
+
+    def emit(lower: Any, values: Sequence[ir.Value]) -> None:
+        array = lower.apply(convert, (items,), values[1:])
+        assign.emit(lower, [values[0], array])
+        lower.decref(convert.return_type, array)
+
+    return Call(types.none, (owner, items), emit)
+
+
+def _annotation(kind: Any) -> str | None:
+    kind = formulas.as_array(types.unliteral(kind))
+    if isinstance(kind, types.List) and is_real(kind.dtype):
+        kind = types.Array(kind.dtype, 1, "C")
+    if isinstance(kind, types.Array):
+        element = f"np.{numpy_support.as_dtype(kind.dtype)}"
+        return f"NDArray[{element}]" if kind.ndim == 1 else f"numdssi.Array[{element}, {kind.ndim}]"
+    names = {weak_float: "numdssi.f32", types.float32: "numdssi.f32", types.float64: "float", types.int64: "int"}
+    if isinstance(kind, types.Number):
+        return (
+            names.get(kind) or f"np.{np.dtype(numpy_support.as_dtype(scalars.common(kind) if is_real(kind) else kind))}"
+        )
+    return "bool" if kind == types.boolean else None
+
+
+def _wrong_type(name: str, kind: Any, value: Any) -> Mistake:
+    remedy = f"Assign {'an array' if isinstance(kind, types.Array) else 'a number'}"
+    if isinstance(kind, types.Array) and is_real(value):
+        remedy = f"To fill it write self.{name}[:] = ..."
+    elif annotation := _annotation(value):
+        remedy += f", or declare {name}: {annotation}"
+    return Mistake(f"{name} is declared as {shown(kind)}, and cannot hold {shown(value)}", f"{remedy}.")
+
+
+def _undeclared(owner: StructType, name: str, value: Any) -> Mistake:
+    members = members_of(owner.struct.cls)
+    line = f"{name}: {(value is not None and _annotation(value)) or 'numdssi.f32'}"
+    if name in members:
+        start = f" = {members[name]!r}" if isinstance(members[name], int | float) else ""
+        cause = f"{name} is a constant of {owner}, as it has no type, and cannot be assigned"
+        return Mistake(cause, f"To make it state, declare it as:\n    {line}{start}")
+    remedy = f"add this line to class {owner}:\n    {line}"
+    if hint := diagnosis.suggestion(name, [*owner.struct.fields, *members, "sample_rate"]):
+        remedy = f"{hint} If not, {remedy}"
+    what = "field" if value is not None else "field or a method"
+    return Mistake(f"{name} is not a declared {what} of {owner}", remedy[0].upper() + remedy[1:])

@@ -1,0 +1,119 @@
+"""One build: compiles each of the author's functions once for each set of argument types."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from numba.core import compiler, errors, typed_passes, types, untyped_passes
+from numba.core.compiler_machinery import PassManager, register_pass
+
+from numdssi._model.errors import Error, Where
+
+from . import binding, diagnosis
+from .constants import Baked
+from .kinds import Call, Known, Mistake, StructType
+from .lines import Lines
+from .lowering import Lower
+from .preparing import Prepare, Translate, prepared
+from .target import descriptor
+from .typer import Typer
+
+_DEEPEST_CALLS = 32
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.BaseNativeLowering):
+    _name = "numdssi_lowering"
+    lowering_class = Lower
+
+
+class Session:
+    def __init__(self) -> None:
+        self.baked, self.lines, self.mistakes = Baked(), Lines(), diagnosis.Mistakes()
+        self._compiled: dict[Any, Any] = {}  # None while under way
+        self._depth = 0
+        self.counts_references = False
+        """Whether the code now being compiled must let go of its arrays when it faults."""
+        self.ticks: dict[str, Where] = {}
+
+    def pipeline(self, typingctx: Any, targetctx: Any, *arguments: Any) -> Any:
+        """Numba calls this in place of a compiler class."""
+        return _Pipeline(Typer(typingctx, self), targetctx, *arguments)
+
+    def explained(self, function: Any, compile_it: Callable[[], Any]) -> Any:
+        try:
+            return compile_it()
+        except (Error, errors.ForceLiteralArg):
+            raise
+        except Exception as error:  # Numba also fails with assertions and the like on code that it does not support
+            raise self.mistakes.explain(error, function) from error
+
+    def _compile(self, function: Any, kinds: tuple[Any, ...]) -> Any:
+        if self._compiled.get((function, kinds), True) is None or self._depth > _DEEPEST_CALLS:
+            raise Mistake(f"{function.__name__} calls itself, which could overflow the host's stack", "Use a loop.")
+        if (function, kinds) not in self._compiled:
+            self._compiled[function, kinds] = None
+            self._depth += 1
+            try:
+                self._compiled[function, kinds] = self.explained(function, lambda: self._run_numba(function, kinds))
+            except Mistake as mistake:
+                self._compiled[function, kinds] = mistake
+            finally:
+                self._depth -= 1
+        result = self._compiled[function, kinds]
+        if isinstance(result, Mistake):
+            raise result
+        return result
+
+    def _run_numba(self, function: Any, kinds: tuple[Any, ...]) -> Any:
+        flags = compiler.Flags()
+        flags.nrt = flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        flags.error_model = "numpy"
+        clone = prepared(function, _class_of(kinds[0]) if kinds else None)
+        contexts = descriptor.typing_context, descriptor.target_context
+        return compiler.compile_extra(*contexts, clone, kinds, None, flags, {}, pipeline_class=self.pipeline)
+
+    def call(self, typer: Typer, function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Call:
+        given = [types.unliteral(kind) for kind in (*arguments, *keywords.values())]
+        parts = binding.parameters(typer, function, given, list(keywords))
+        compiled = self._compile(function, tuple(part.return_type for part in parts))
+        result = compiled.signature.return_type
+        if isinstance(result, types.IteratorType) and not isinstance(result, types.Generator):
+            raise Mistake(
+                f"{function.__name__} returns an iterator, which cannot outlive it", "Loop, and yield each item."
+            )
+
+        def emit(lower: Any, values: Sequence[Any]) -> Any:
+            lower.library.add_linking_library(compiled.library)
+            passed = [part.emit(lower, values) for part in parts]
+            return lower.context.call_internal(lower.builder, compiled.fndesc, compiled.signature, passed)
+
+        return Call(result, given, emit, compiled.metadata["writes"])
+
+
+def _class_of(kind: Any) -> type | None:
+    if isinstance(kind, StructType):
+        return kind.struct.cls
+    value = kind.value if isinstance(kind, Known) else None
+    return value if value is None or isinstance(value, type) else type(value)
+
+
+class _Pipeline(compiler.CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        self.state.metadata["typer"] = self.state.typingctx
+        passes = PassManager("numdssi")
+        for each, description in compiler.DefaultPassBuilder.define_untyped_pipeline(self.state).passes:
+            if each is untyped_passes.ReconstructSSA:
+                passes.add_pass(Prepare)
+            if each is not untyped_passes.InlineInlinables:  # LLVM inlines everything, and keeps the lines
+                passes.add_pass(Translate if each is untyped_passes.TranslateByteCode else each, description)
+        for each in (
+            typed_passes.NopythonTypeInference,
+            typed_passes.PreLowerStripPhis,
+            typed_passes.InlineOverloads,
+            typed_passes.IRLegalization,
+            _Lowering,
+            typed_passes.NoPythonBackend,
+        ):
+            passes.add_pass(each)
+        passes.finalize()
+        return [passes]

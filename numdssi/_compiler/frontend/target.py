@@ -1,0 +1,184 @@
+"""A Numba target that only writes IR.
+
+Numba's CPU target optimises each function for this machine and caches it for the process. This one keeps its own
+contexts and caches, so neither other Numba code nor the environment can change what a plugin compiles to.
+"""
+
+import contextlib
+import functools
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, codegen, config, cpu, dispatcher, registry, target_extension, types, typing
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
+
+from numdssi._model.targets import levels_of, machine
+
+from .. import markers
+from . import arrays, llvm
+from .faults import CallConvention
+from .kinds import nothing
+
+NAME = "numdssi"
+_EXTRA_FRAMES = 3000  # each call in an author's code is compiled some forty Python frames below its caller
+_SETTINGS = ("DEBUG", "DUMP_", "TRACE", "FULL_TRACEBACKS", "DISABLE_JIT", "EXTEND_VARIABLE_LIFETIMES", "JIT_COVERAGE")
+
+
+class Library(codegen.CodeLibrary):
+    """A function's IR, unoptimised, and the libraries that it calls."""
+
+    def __init__(self, owner: Any, name: str) -> None:
+        super().__init__(owner, name)
+        self.texts: list[str] = []
+        self.needs: list[Library] = []
+
+    def add_linking_library(self, library: "Library") -> None:
+        self.needs.append(library)
+
+    def add_ir_module(self, module: ir.Module) -> None:
+        self.texts.append(str(module))
+
+    def finalize(self) -> None:
+        pass
+
+    def get_function(self, name: str) -> None:
+        raise NotImplementedError
+
+    def get_llvm_str(self) -> str:
+        return "\n".join(self.texts)
+
+    def get_asm_str(self) -> str:
+        raise NotImplementedError
+
+
+class _Codegen(codegen.Codegen):
+    _library_class = Library
+
+    def __init__(self) -> None:
+        self._target_data = machine(levels_of()[0]).target_data  # the architectures agree on every size used
+
+    def _create_empty_module(self, name: str) -> ir.Module:
+        return ir.Module()
+
+    def _add_module(self, module: Any) -> None:
+        raise NotImplementedError
+
+
+class Context(cpu.CPUContext):
+    allow_dynamic_globals = False
+    enable_boundscheck = property(lambda self: True, lambda self, value: None)
+
+    def init(self) -> None:
+        self.is32bit = False
+        self._internal_codegen = _Codegen()
+        self._loaded = False
+
+    def load_additional_registries(self) -> None:
+        for known in list(self._registries):
+            self.install_registry(known)
+        if not self._loaded:
+            # Numba would compile its process-wide allocator with this context.
+            rtsys.initialize = lambda context: None
+            try:
+                super().load_additional_registries()
+            finally:
+                del rtsys.initialize
+            self._loaded = True
+
+    @property
+    def call_conv(self) -> CallConvention:
+        return CallConvention(self)
+
+    @functools.cached_property
+    def nrt(self) -> arrays.Allocator:
+        return arrays.Allocator(self, self.enable_nrt)
+
+    def get_function(self, fn: Any, sig: Any, _firstcall: bool = True) -> Any:
+        if isinstance(fn, types.BoundFunction) and fn.typing_key == "array.reshape":
+            return lambda builder, values, loc=None: arrays.reshape(self, builder, sig.as_function(), values)
+        return super().get_function(fn, sig, _firstcall)
+
+    def post_lowering(self, module: ir.Module, library: Library) -> None:
+        pass
+
+    def create_cfunc_wrapper(self, library: Library, fndesc: Any, env: Any, call_helper: Any) -> None:
+        pass  # `entries` writes it
+
+    def get_executable(self, library: Library, fndesc: Any, env: Any) -> Any:
+        return fndesc
+
+    def add_dynamic_addr(self, builder: ir.IRBuilder, intaddr: int, info: str) -> ir.Value:
+        # Usually dead code. The audit refuses what is left of it.
+        return llvm.call(builder, markers.PYTHON_OBJECT, llvm.BYTE_POINTER, [], pure=True)
+
+    def cast(self, builder: ir.IRBuilder, val: ir.Value, fromty: Any, toty: Any) -> ir.Value:
+        if fromty is nothing or (isinstance(fromty, types.Function) and isinstance(toty, types.NumberClass)):
+            return self.get_constant_null(toty)
+        if isinstance(fromty, types.Float) and isinstance(toty, types.Integer):
+            wide = llvm.I32 if toty.bitwidth < 32 or toty == types.int32 else llvm.I64  # AVX2 has vectors of these only
+            convert = builder.fptoui if toty == types.uint64 else builder.fptosi
+            return builder.trunc(llvm.freeze(builder, convert(val, wide)), ir.IntType(toty.bitwidth))
+        if isinstance(fromty, types.Boolean) and isinstance(toty, types.Float):
+            return builder.uitofp(cgutils.as_bool_bit(builder, val), self.get_value_type(toty))
+        return super().cast(builder, val, fromty, toty)
+
+
+class _Descriptor(registry.CPUTarget):
+    @functools.cached_property
+    def _toplevel_target_context(self) -> Context:
+        return Context(self.typing_context, NAME)
+
+    @functools.cached_property
+    def _toplevel_typing_context(self) -> Any:
+        return typing.Context()
+
+
+descriptor = _Descriptor(NAME)
+
+
+class _Dispatcher(dispatcher.Dispatcher):
+    """Compiles Numba's own implementations of NumPy and the built-ins."""
+
+    targetdescr = descriptor
+
+    def add_overload(self, cres: Any) -> None:
+        self.overloads[tuple(cres.signature.args)] = cres
+
+
+def _jit(**options: Any) -> Callable[[Callable[..., Any]], _Dispatcher]:
+    options = {name: value for name, value in options.items() if name not in ("cache", "parallel", "debug")}
+    options.update(nopython=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return lambda function: _Dispatcher(function, options.pop("locals", {}), options)
+
+
+class _Target(target_extension.CPU):
+    pass
+
+
+target_extension.target_registry[NAME] = _Target
+target_extension.dispatcher_registry[_Target] = _Dispatcher
+target_extension.jit_registry[_Target] = _jit
+
+
+@contextlib.contextmanager
+def compiling() -> Iterator[None]:
+    """Hold Numba for this target, with the user's debugging switches off."""
+    with global_compiler_lock, target_extension.target_override(NAME), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        config.reload_config()
+        saved = {
+            name: value for name, value in vars(config).items() if name.startswith(_SETTINGS) and isinstance(value, int)
+        }
+        vars(config).update(dict.fromkeys(saved, 0))
+        limit = sys.getrecursionlimit()
+        sys.setrecursionlimit(limit + _EXTRA_FRAMES)
+        try:
+            descriptor.target_context.refresh()
+            yield
+        finally:
+            sys.setrecursionlimit(limit)
+            vars(config).update(saved)

@@ -1,0 +1,124 @@
+"""From the front end's IR to optimised IR for each CPU level.
+
+LLVM simplifies the code, but the vectorising is ours (`samples`, `voices`), because it has to get past bounds checks,
+recurrences and delay lines. Nothing here changes a result, except `shaping` and the sums of `reductions`.
+"""
+
+import warnings
+from collections.abc import Mapping, Sequence
+
+import llvmlite.binding as llvm
+
+from numdssi._model import targets
+from numdssi._model.errors import Where
+from numdssi._model.spec import PluginSpec
+from numdssi._model.targets import Level
+
+from .. import markers
+from . import ir, passes, standins, support
+from .audit import audit
+from .choosing import is_for_lanes, vectorise_loops, vectorise_voices
+from .explain import Explanation, line_of
+from .lanes import SPARE_DEFINITION
+from .shaping import shape
+from .unrolling import mark_short_loops
+from .voices import never_together, voice_lanes
+from .writer import UNROLL_DEFINITION
+
+_DEEPEST_UNROLLING = 2
+
+
+class VectoriserWarning(RuntimeWarning):
+    pass
+
+
+def instantiation_module(
+    texts: Sequence[str], entries: Mapping[str, PluginSpec], files: Sequence[str], level: Level
+) -> llvm.ModuleRef:
+    module = passes.simplified(
+        passes.linked(texts, standins.INSTANTIATION, entries, level, inline=False), level, files, 1
+    )
+    audit(module, entries, is_audio=False)
+    return _finished(module.text(), level, speed=1)
+
+
+def _finished(text: str, level: Level, speed: int = 2) -> llvm.ModuleRef:
+    module = targets.parse(support.completed(ir.without_lines(text), level, voice_lanes(level)), level)
+    module.verify()
+    targets.optimise(module, level, speed=speed)
+    return module
+
+
+class AudioCode:
+    """The audio kernels, audited and simplified as far as can be done for all levels at once."""
+
+    def __init__(
+        self,
+        texts: Sequence[str],
+        entries: Mapping[str, PluginSpec],
+        files: Sequence[str],
+        ticks: Mapping[str, Where],
+        baseline: Level,
+    ) -> None:
+        self._baseline, self._files = baseline, files
+        self.explanation = Explanation()
+        module = passes.simplified(
+            passes.linked(texts, standins.AUDIO, entries, baseline, inline=True), baseline, files
+        )
+        audit(module, entries, is_audio=True)
+        self._ticks = ticks = {name: where for name, where in ticks.items() if name in module.functions}
+        for _ in range(_DEEPEST_UNROLLING):
+            if not (unrolled := mark_short_loops(module, is_for_lanes)):
+                break
+            for function, loop in unrolled:
+                self.explanation.add(line_of(module, function, loop), "loop unrolled into the code around it")
+            module = self._simplified(module.text())
+        for function in module.functions.values():
+            shape(function)
+            self.explanation.find_float64(module, function, everywhere=function.name in ticks)
+        module = ir.Module(support.declaring_maths(module.text()), files)
+        self._with_steps = module
+        self._text = self._with_steps_inlined(module).text() if ticks else module.text()
+
+    def _simplified(self, text: str) -> ir.Module:
+        return passes.simplified(targets.parse(text, self._baseline), self._baseline, self._files)
+
+    def _with_steps_inlined(self, module: ir.Module) -> ir.Module:
+        """Only after shaping, so that a voice rounds alike whether it plays alone or with others."""
+        for name in self._ticks:
+            step = module.functions[name]
+            step.header = passes.with_attributes(step.header, "internal", "alwaysinline")
+        return self._simplified(support.defining(module.text(), {markers.MIX: support.MIX}))
+
+    def module(self, level: Level, exports: Mapping[str, str]) -> llvm.ModuleRef:
+        """`exports` gives the kernels to keep, and the symbol of each."""
+        try:
+            return self._module(level, exports, is_vectorised=True)
+        except Exception as error:  # a fault of ours should cost the author speed, not the build
+            cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
+            message = (
+                f"numdssi's vectoriser failed for {level.name}, so that code is scalar ({cause}). Please report this."
+            )
+            warnings.warn(message, VectoriserWarning, stacklevel=1)
+            return self._module(level, exports, is_vectorised=False)
+
+    def _module(self, level: Level, exports: Mapping[str, str], is_vectorised: bool) -> llvm.ModuleRef:
+        module = ir.Module(self._text, self._files)
+        module.other += [SPARE_DEFINITION, UNROLL_DEFINITION]
+        ensembles = []
+        for name, function in module.functions.items():
+            if function.plays_a_voice:
+                ensembles += self._voices(module, function, level, is_vectorised)
+            elif name in exports and is_vectorised:
+                vectorise_loops(module, function, level, self.explanation, None)
+            linkage, inlining = ("hidden", "") if name in exports else ("internal", "noinline")
+            header = passes.with_attributes(function.header, linkage, f"{inlining} nounwind")
+            function.header = header.replace(f"@{name}(", f"@{exports.get(name, name)}(")
+        return _finished(support.defining(module.text(), {each.name: str(each) for each in ensembles}), level)
+
+    def _voices(self, module: ir.Module, alone: ir.Function, level: Level, is_vectorised: bool) -> list[ir.Function]:
+        step = self._with_steps.functions[alone.name.replace(markers.ALONE, markers.STEP)]
+        if not is_vectorised:
+            return [never_together(step)]
+        cycles = vectorise_loops(module, alone, level, self.explanation, tick := self._ticks[step.name])
+        return vectorise_voices(self._with_steps, step, level, self.explanation, tick, cycles)

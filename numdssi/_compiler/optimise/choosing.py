@@ -1,0 +1,110 @@
+"""Decides which loops and voices are vectorised, and records why."""
+
+from numdssi._model.errors import Where
+from numdssi._model.targets import LEVELS, Level
+
+from .. import markers
+from .explain import Explanation, line_of
+from .flow import Flow, Loop
+from .graph import Unsupported
+from .ir import Function, Module
+from .places import STATE, address_of
+from .runs import RunWriter
+from .samples import FastLoop
+from .unrolling import is_cold
+from .voices import Ensemble, never_together, voice_lanes
+
+_TYPICAL = LEVELS["x86_64"][1]  # unrolling is decided once, for all levels
+
+
+class _Chooser:
+    def __init__(
+        self, module: Module, function: Function, level: Level, notes: Explanation, tick: Where | None
+    ) -> None:
+        self.module, self.function, self.level, self.notes, self.tick = module, function, level, notes, tick
+        self.flow = Flow(function)
+        calls = [each for each in function.instructions() if each.op == "call"]
+        self.renders = {module.where(each) for each in calls if each.parts.detail.startswith(markers.ALONE)} - {None}
+        self.events = set() if tick else _pointers_into_events(function)
+
+    def within(self, loops: list[Loop]) -> list[FastLoop]:
+        return [each for loop in loops for each in self._choose(loop)]
+
+    def _attempt(self, loop: Loop, is_wide: bool) -> FastLoop:
+        return FastLoop(self.module, self.function, self.flow, loop, self.level, is_wide)
+
+    def _choose(self, loop: Loop) -> list[FastLoop]:
+        """The outermost loop of a nest that can be vectorised is."""
+        is_voice = self.tick and not loop.parent
+        where = self.tick if is_voice else line_of(self.module, self.function, loop)
+        subject = "for a few voices, tick" if is_voice else "loop"
+        body = self.function.body(loop.blocks)
+        if where in self.renders:  # of the toolkit's own loops, only the search for sounding voices is worth it
+            if loop.children or not any(each.parts.detail == markers.OPAQUE for each in body if each.op == "call"):
+                return self.within(loop.children)
+            where = None
+        if is_cold(self.function, loop) and not loop.children:
+            return []
+        if any(each.op == "load" and not self.events.isdisjoint(each.uses) for each in body):
+            self.notes.refused(where, subject, self.level, Unsupported("it goes through events"))
+            return self.within(loop.children)
+        try:
+            fast = self._attempt(loop, is_wide=True)
+        except Unsupported as obstacle:
+            self.notes.refused(where, subject, self.level, obstacle)
+            try:
+                return self.within(loop.children) or [self._attempt(loop, is_wide=False)]
+            except Unsupported:
+                return []
+        recurrences = [each.where for each in fast.recurrences()]
+        self.notes.vectorised(where, subject, self.level, self.level.lanes, recurrences, fast.region.detours)
+        for cascade in fast.plan.planner.cascades.values():
+            self.notes.add(cascade.output.where, "filters in series run side by side, each just behind the last")
+        for child in fast.region.inner_loops:
+            self.notes.add(line_of(self.module, self.function, child), "loop runs on the vectors of the loop around it")
+        return [fast, *self.within([child for child in loop.children if child not in fast.region.inner_loops])]
+
+
+def _pointers_into_events(kernel: Function) -> set[str]:
+    pointers = {each.text for each in kernel.parameters[1:] if each.type == "ptr"}
+    derived = [each for each in kernel.instructions() if each.op in ("getelementptr", "phi", "select")]
+    while more := {each.name for each in derived if not pointers.isdisjoint(each.uses)} - pointers:
+        pointers |= more
+    return pointers
+
+
+def vectorise_loops(
+    module: Module, function: Function, level: Level, notes: Explanation, tick: Where | None
+) -> float | None:
+    """`tick` is given for the function that plays one voice. Returns its cycles per sample, if they can be told."""
+    chooser = _Chooser(module, function, level, notes, tick)
+    loops = chooser.within(chooser.flow.loops)
+    for loop in loops:
+        RunWriter(loop).write()
+    return next((each.cycles() for each in loops if tick and not each.loop.parent), None)
+
+
+def vectorise_voices(
+    module: Module, step: Function, level: Level, notes: Explanation, tick: Where, alone_cycles: float | None
+) -> list[Function]:
+    try:
+        ensemble = Ensemble(module, step, level)
+    except Unsupported as obstacle:
+        notes.refused(tick, "across voices, tick", level, obstacle)
+        return [never_together(step)]
+    notes.vectorised(tick, "across voices, tick", level, voice_lanes(level), (), ensemble.region.detours)
+    return ensemble.functions(alone_cycles)
+
+
+def is_for_lanes(module: Module, function: Function, flow: Flow, loop: Loop) -> bool:
+    """Whether a loop updates the independent members of a bank, which lanes do faster than unrolled code."""
+    try:
+        fast = FastLoop(module, function, flow, loop, _TYPICAL, is_wide=True)
+    except Unsupported:
+        return False
+    stores = [address_of(each) for each in fast.memory.accesses("store")]
+    return (
+        bool(stores)
+        and not fast.recurrences()
+        and all(fast.memory.places[each].kind == STATE or fast.shapes[each].stride for each in stores)
+    )

@@ -1,0 +1,91 @@
+"""What became of each of the author's loops, in words."""
+
+import collections
+import itertools
+import os
+from collections.abc import Iterable, Sequence
+
+from numdssi._model.errors import Where
+from numdssi._model.targets import Level
+
+from .flow import Flow, Loop
+from .graph import Unsupported
+from .ir import Function, Instruction, Module
+
+
+def _at(subject: Where, *places: Where | None) -> str:
+    """Other lines that a remark about `subject` concerns."""
+    files = itertools.groupby(sorted({each for each in places if each and each != subject}), key=lambda each: each.file)
+    parts = [
+        ("line " if file == subject.file else f"{os.path.basename(file)}:") + ", ".join(str(at.line) for at in group)
+        for file, group in files
+    ]
+    return f" ({'; '.join(parts)})" if parts else ""
+
+
+def line_of(module: Module, function: Function, loop: Loop) -> Where | None:
+    """The line of a loop's `for`, to which the test that ends it belongs."""
+    blocks = [function.blocks[label] for label in (*loop.latches, *loop.blocks)]
+    tests = [block.instructions[-1] for block in blocks if not set(block.successors) <= set(loop.blocks)]
+    return next(
+        filter(None, map(module.where, (*tests, *(each for block in blocks for each in block.instructions)))), None
+    )
+
+
+class Explanation:
+    def __init__(self) -> None:
+        self._notes: dict[Where, dict[str, list[str]]] = collections.defaultdict(dict)
+
+    def add(self, where: Where | None, text: str, level: Level | None = None, lanes: int = 0) -> None:
+        if where:
+            details = self._notes[where].setdefault(text, [])
+            detail = level and (f"{lanes} lanes on {level.name}" if lanes else level.name)
+            details += [detail] if detail and detail not in details else []
+
+    def vectorised(
+        self,
+        where: Where | None,
+        subject: str,
+        level: Level,
+        lanes: int,
+        serial: Iterable[Where | None],
+        detours: Sequence[Unsupported],
+    ) -> None:
+        if where is None:
+            return
+        text = f"{subject} vectorised"
+        if serial := list(serial):
+            text += f", but for a recurrence that runs sample by sample{_at(where, *serial)}"
+        for detour in detours[:1]:
+            text += f"; scalar when {detour.reason}{_at(where, detour.where)}"
+        self.add(where, text, level, lanes)
+
+    def refused(self, where: Where | None, subject: str, level: Level, obstacle: Unsupported) -> None:
+        if where:
+            self.add(where, f"{subject} not vectorised: {obstacle.reason}{_at(where, obstacle.where)}", level)
+
+    def find_float64(self, module: Module, function: Function, everywhere: bool) -> None:
+        flow = Flow(function)
+        for label in flow.order if everywhere else flow.innermost:
+            for each in function.blocks[label].instructions:
+                if each.op == "fpext":
+                    self.add(module.where(each), "a float32 meets a float64 here, and the work goes on in float64")
+                elif _is_float64_call(each) and (everywhere or not flow.innermost[label].children):
+                    self.add(
+                        module.where(each),
+                        f"{each.parts.detail.split('.')[1]} is worked out in float64, by the C library",
+                    )
+
+    def lines(self, levels: Sequence[Level]) -> list[str]:
+        names = [level.name for level in levels]
+        return [
+            f"{where}: {text}" + (f" [{', '.join(details)}]" if details and details != names else "")
+            for where in sorted(self._notes)
+            for text, details in self._notes[where].items()
+        ]
+
+
+def _is_float64_call(instruction: Instruction) -> bool:
+    name = instruction.parts.detail.split(".") if instruction.op == "call" else []
+    slow = ("sin", "cos", "tan", "tanh", "exp", "exp2", "log", "log2", "log10", "pow")
+    return len(name) == 3 and name[0] == "llvm" and name[1] in slow and name[2] == "f64"

@@ -1,0 +1,1 @@
+"""A window's connection to its host, with no toolkit."""

@@ -1,0 +1,1 @@
+"""The Qt window that is made from a plugin's ports. `readout` runs without Qt."""
