@@ -15,15 +15,16 @@ from numdssi._model.spec import PluginSpec
 from numdssi._model.targets import Level
 
 from .. import markers
-from . import ir, passes, standins, support
-from .audit import audit
 from .choosing import is_for_lanes, vectorise_loops, vectorise_voices
+from .emitting.lanes import SPARE_DEFINITION
+from .emitting.voices import never_together, voice_lanes
+from .emitting.writer import UNROLL_DEFINITION
 from .explain import Explanation, line_of
-from .lanes import SPARE_DEFINITION
-from .shaping import shape
-from .unrolling import mark_short_loops
-from .voices import never_together, voice_lanes
-from .writer import UNROLL_DEFINITION
+from .ir import assembly
+from .scalar import simplifying, standins, support
+from .scalar.audit import audit
+from .scalar.shaping import shape
+from .scalar.unrolling import mark_short_loops
 
 _DEEPEST_UNROLLING = 2
 
@@ -35,15 +36,15 @@ class VectoriserWarning(RuntimeWarning):
 def instantiation_module(
     texts: Sequence[str], entries: Mapping[str, PluginSpec], files: Sequence[str], level: Level
 ) -> llvm.ModuleRef:
-    module = passes.simplified(
-        passes.linked(texts, standins.INSTANTIATION, entries, level, inline=False), level, files, 1
+    module = simplifying.simplified(
+        simplifying.linked(texts, standins.INSTANTIATION, entries, level, inline=False), level, files, 1
     )
     audit(module, entries, is_audio=False)
     return _finished(module.text(), level, speed=1)
 
 
 def _finished(text: str, level: Level, speed: int = 2) -> llvm.ModuleRef:
-    module = targets.parse(support.completed(ir.without_lines(text), level, voice_lanes(level)), level)
+    module = targets.parse(support.completed(assembly.without_lines(text), level, voice_lanes(level)), level)
     module.verify()
     targets.optimise(module, level, speed=speed)
     return module
@@ -62,8 +63,8 @@ class AudioCode:
     ) -> None:
         self._baseline, self._files = baseline, files
         self.explanation = Explanation()
-        module = passes.simplified(
-            passes.linked(texts, standins.AUDIO, entries, baseline, inline=True), baseline, files
+        module = simplifying.simplified(
+            simplifying.linked(texts, standins.AUDIO, entries, baseline, inline=True), baseline, files
         )
         audit(module, entries, is_audio=True)
         self._ticks = ticks = {name: where for name, where in ticks.items() if name in module.functions}
@@ -76,18 +77,18 @@ class AudioCode:
         for function in module.functions.values():
             shape(function)
             self.explanation.find_float64(module, function, everywhere=function.name in ticks)
-        module = ir.Module(support.declaring_maths(module.text()), files)
+        module = assembly.Module(support.declaring_maths(module.text()), files)
         self._with_steps = module
         self._text = self._with_steps_inlined(module).text() if ticks else module.text()
 
-    def _simplified(self, text: str) -> ir.Module:
-        return passes.simplified(targets.parse(text, self._baseline), self._baseline, self._files)
+    def _simplified(self, text: str) -> assembly.Module:
+        return simplifying.simplified(targets.parse(text, self._baseline), self._baseline, self._files)
 
-    def _with_steps_inlined(self, module: ir.Module) -> ir.Module:
+    def _with_steps_inlined(self, module: assembly.Module) -> assembly.Module:
         """Only after shaping, so that a voice rounds alike whether it plays alone or with others."""
         for name in self._ticks:
             step = module.functions[name]
-            step.header = passes.with_attributes(step.header, "internal", "alwaysinline")
+            step.header = simplifying.with_attributes(step.header, "internal", "alwaysinline")
         return self._simplified(support.defining(module.text(), {markers.MIX: support.MIX}))
 
     def module(self, level: Level, exports: Mapping[str, str]) -> llvm.ModuleRef:
@@ -103,7 +104,7 @@ class AudioCode:
             return self._module(level, exports, is_vectorised=False)
 
     def _module(self, level: Level, exports: Mapping[str, str], is_vectorised: bool) -> llvm.ModuleRef:
-        module = ir.Module(self._text, self._files)
+        module = assembly.Module(self._text, self._files)
         module.other += [SPARE_DEFINITION, UNROLL_DEFINITION]
         ensembles = []
         for name, function in module.functions.items():
@@ -112,11 +113,13 @@ class AudioCode:
             elif name in exports and is_vectorised:
                 vectorise_loops(module, function, level, self.explanation, None)
             linkage, inlining = ("hidden", "") if name in exports else ("internal", "noinline")
-            header = passes.with_attributes(function.header, linkage, f"{inlining} nounwind")
+            header = simplifying.with_attributes(function.header, linkage, f"{inlining} nounwind")
             function.header = header.replace(f"@{name}(", f"@{exports.get(name, name)}(")
         return _finished(support.defining(module.text(), {each.name: str(each) for each in ensembles}), level)
 
-    def _voices(self, module: ir.Module, alone: ir.Function, level: Level, is_vectorised: bool) -> list[ir.Function]:
+    def _voices(
+        self, module: assembly.Module, alone: assembly.Function, level: Level, is_vectorised: bool
+    ) -> list[assembly.Function]:
         step = self._with_steps.functions[alone.name.replace(markers.ALONE, markers.STEP)]
         if not is_vectorised:
             return [never_together(step)]

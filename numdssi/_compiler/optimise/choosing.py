@@ -4,15 +4,15 @@ from numdssi._model.errors import Where
 from numdssi._model.targets import LEVELS, Level
 
 from .. import markers
+from .analyses.places import STATE, address_of
+from .emitting.runs import RunWriter
+from .emitting.voices import Ensemble, never_together, voice_lanes
 from .explain import Explanation, line_of
-from .flow import Flow, Loop
-from .graph import Unsupported
-from .ir import Function, Module
-from .places import STATE, address_of
-from .runs import RunWriter
-from .samples import FastLoop
-from .unrolling import is_cold
-from .voices import Ensemble, never_together, voice_lanes
+from .ir.assembly import Function, Module
+from .ir.flow import Flow, Loop
+from .ir.graph import Unsupported
+from .planning.loops import FastLoop
+from .scalar.unrolling import is_cold
 
 _TYPICAL = LEVELS["x86_64"][1]  # unrolling is decided once, for all levels
 

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Sequence
 from numdssi._model.errors import Where
 from numdssi._model.targets import Level
 
-from .flow import Flow, Loop
-from .graph import Unsupported
-from .ir import Function, Instruction, Module
+from .ir.assembly import Function, Instruction, Module
+from .ir.flow import Flow, Loop
+from .ir.graph import Unsupported
 
 
 def _at(subject: Where, *places: Where | None) -> str:

@@ -1,0 +1,167 @@
+"""The code for several rounds of a loop at once: its stages in turn, then its stores and what it carries on."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from ..ir.graph import Node
+from ..planning.hazards import Hazards
+from ..planning.reductions import Reduction
+from ..planning.rings import Seams
+from ..planning.stages import Planner, Stage, progression
+from .lanes import Lanes
+from .values import Values, Work
+
+_WORTH_UNROLLING = 128  # operations; the values then cross in registers
+
+
+@dataclass
+class Plan:
+    work: Work
+    early: Sequence[Node]
+    stages: Sequence[Stage]
+    planner: Planner
+    hazards: Hazards
+    reductions: dict[Node, Reduction]
+    carried: dict[Node, str]
+    """Where each phi and result is kept from one chunk to the next."""
+
+
+class Chunk(Lanes):
+    def __init__(
+        self, plan: Plan, width: int, escape: str, early: Values, round: str, count: str | None = None
+    ) -> None:
+        super().__init__(plan.work, width, escape, early, round, count)
+        self.plan = plan
+        self._seams: dict[Node, Seams] = {}
+
+    def run(self, nodes: Sequence[Node], fixed: Collection[Node] = ()) -> None:
+        super().run(
+            nodes, {*fixed, *self.plan.planner.cascaded, *(each.source for each in self.plan.planner.cascades.values())}
+        )
+
+    def step(self, node: Node) -> None:
+        planner, hazards = self.plan.planner, self.plan.hazards
+        for hazard in hazards.by_load.get(node, ()):
+            if self.shapes[hazard.store.args[1]].is_early:
+                hazard.check(self)
+        if self.width > 1 and node in planner.cascaded:
+            if node in planner.cascades:
+                planner.cascades[node].write(self, self.plan.carried)
+        elif node.op == "phi" and not node.parent and ("wide", node) not in self.known:
+            self.keep(node, self._delayed(node))
+        elif node.op == "ring":
+            self.keep(node, self._seams[node].read())
+        elif node in hazards.eager:
+            self._store_with_undo(node)
+        elif node.op != "store":
+            super().step(node)
+
+    def loop(self, loop: Node) -> None:
+        rings = [node for node in loop.body or () if node.op == "ring" and node in self.shapes.graph.wanted]
+        self._seams = {node: Seams(self, node) for node in rings}
+        super().loop(loop)
+
+    def _delayed(self, phi: Node) -> str:
+        previous = self.writer.get(phi.type, self.plan.carried[phi])
+        if self.width == 1:
+            return previous
+        if rule := progression(phi, self.shapes):
+            vector, start = self.of(phi.type), self.spread(phi.type, previous)
+            value = self.writer.value(f"mul {vector} {self.wide(rule[0])}, {self.ramp(phi.type, 1)}")
+            value = self.writer.value(f"add {vector} {start}, {value}")
+            value = self.writer.value(f"and {vector} {value}, {self.wide(rule[1])}") if rule[1] else value
+            return self.shuffle(phi.type, value, start, [self.width, *range(1, self.width)])
+        assert phi.back is not None
+        return self.shuffle(
+            phi.type, self.wide(phi.back), self.spread(phi.type, previous), [self.width, *range(self.width - 1)]
+        )
+
+    def _store_with_undo(self, store: Node) -> None:
+        value, pointer = store.args
+        old = self.read(store.type, pointer, store.when)
+        self.write(store.type, pointer, self.wide(value), store.when)
+        with self.writer.aside("undo") as undo, self.scope():
+            self.write(store.type, pointer, old, store.when)
+            self.writer.go(self.escape)
+        self.escape = undo
+
+    def write_all(self, totals: dict[Node, str]) -> None:
+        """`totals` are the places of the reductions' vectors."""
+        plan, writer = self.plan, self.writer
+        for phi, place in totals.items():
+            self.keep(phi, writer.get(self.of(phi.type), place))
+        for stage in plan.stages:
+            if stage.is_serial:
+                self._serially(stage)
+            else:
+                self.run(stage.nodes)
+        for hazards in plan.hazards.by_load.values():
+            for hazard in hazards:
+                if not self.shapes[hazard.store.args[1]].is_early and hazard.other in self.shapes.graph.wanted:
+                    hazard.check(self)
+        for store in self.shapes.graph.effects:
+            if store.op == "store" and store not in plan.hazards.eager:
+                self.write(store.type, store.args[1], self.wide(store.args[0]), store.when)
+        for phi, place in totals.items():
+            kind, value = self.of(phi.type), self.wide(phi.back or phi)
+            if self.live:
+                value = self.choose(phi.type, self.live, value, self.wide(phi))
+            writer.put(kind, value, place)
+        summed = {each for phi in totals for each in (phi, phi.back)}
+        kept = [node for node in plan.carried if node not in summed and not self.shapes[node].is_early]
+        for node, value in [(node, self._next(node)) for node in kept]:
+            writer.put(node.type, value, plan.carried[node])
+
+    def _next(self, node: Node) -> str:
+        return self.known.get(("next", node)) or self.last(node.back if node.op == "phi" and node.back else node)
+
+    def _serially(self, stage: Stage) -> None:
+        """Values cross between vectors and this loop through rows on the stack."""
+        plan, writer = self.plan, self.writer
+        taken, given = plan.planner.crossings(stage)
+        rows = {node: writer.variable(self.of(_stored(node))) for node in (*taken, *given)}
+        for node in taken:
+            writer.put(self.of(_stored(node)), _converted(self, "zext", node, self.wide(node)), rows[node])
+        phis = [node for node in stage.nodes if node.op == "phi"]
+        state = {phi: writer.variable(phi.type, writer.get(phi.type, plan.carried[phi])) for phi in phis}
+        ends = [each.back if each.op == "phi" else each for each in plan.carried]
+        finals = {node: writer.variable(node.type) for node in stage.nodes if node in ends}
+        counter = writer.variable("i64", "0")
+        top = writer.enter("serial")
+        lane = writer.get("i64", counter)
+        one = Chunk(plan, 1, self.escape, self.early or self, writer.value(f"add i64 {self.round}, {lane}"))
+        used = {each for user in stage.nodes for each in (*user.inputs(), user.back) if each}
+        for node in used.difference(stage.nodes):
+            if self.shapes[node].stride is not None and not self.shapes[node].is_early and node.type != "void":
+                one.keep(node, self.advanced(node, self.first(node), lane))
+        places = {
+            node: writer.value(f"getelementptr {_stored(node)}, ptr {row}, i64 {lane}") for node, row in rows.items()
+        }
+        for node in taken:
+            one.keep(node, _converted(one, "trunc", node, writer.get(_stored(node), places[node])))
+        for phi in phis:
+            one.keep(phi, writer.get(phi.type, state[phi]))
+        one.run(stage.nodes)
+        for node in given:
+            writer.put(_stored(node), _converted(one, "zext", node, one.wide(node)), places[node])
+        for node, place in (*((phi.back or phi, state[phi]) for phi in phis), *finals.items()):
+            writer.put(node.type, one.wide(node), place)
+        writer.put("i64", following := writer.value(f"add nuw i64 {lane}, 1"), counter)
+        is_tiny = not self.count and self.width * len(stage.nodes) <= _WORTH_UNROLLING
+        has_more = writer.value(f"icmp ult i64 {following}, {self.count or self.width}")
+        writer.repeat_if(has_more, top, is_unrolled=is_tiny)
+        for node in given:
+            self.keep(node, _converted(self, "trunc", node, writer.get(self.of(_stored(node)), rows[node])))
+        for node, place in finals.items():
+            self.known["last", node] = writer.get(node.type, place)
+
+
+def _stored(node: Node) -> str:
+    return "i8" if node.type == "i1" else node.type
+
+
+def _converted(lanes: Lanes, op: str, node: Node, value: str) -> str:
+    if node.type != "i1":
+        return value
+    source, result = ("i1", "i8") if op == "zext" else ("i8", "i1")
+    return lanes.writer.value(f"{op} {lanes.of(source)} {value} to {lanes.of(result)}")

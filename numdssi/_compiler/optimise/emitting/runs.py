@@ -1,0 +1,163 @@
+"""Writes the code that runs a loop several rounds at a time.
+
+The loop itself stays, as the fallback. In front of it goes code that works out for how many rounds nothing unusual can
+happen (no index out of range, no ring buffer wrapping, no exit) and runs those in chunks. A round that is unusual after
+all is abandoned before it has changed anything, and the original loop takes over for a few rounds.
+"""
+
+from ..ir.assembly import Instruction, fresh
+from ..planning.loops import FastLoop
+from .assumptions import slack
+from .chunks import Chunk
+from .lanes import Lanes
+
+_SHORTEST_RUN = 3
+_LONGEST_FALLBACK = 64
+_LONGEST_RUN = 1 << 40
+
+
+class RunWriter:
+    def __init__(self, fast: FastLoop) -> None:
+        self.function, self.loop, self.branch, self.exit = fast.function, fast.loop, fast.branch, fast.exit
+        self.plan, self.graph, self.shapes, self.hazards = fast.plan, fast.graph, fast.shapes, fast.hazards
+        self.ending, self.is_wide, self.widths = fast.ending, fast.is_wide, fast.widths()
+
+    def write(self) -> None:
+        writer, loop = self.plan.work.writer, self.loop
+        entry = self.function.blocks[loop.entries[0]]
+        writer.start(begin := fresh("begin"))
+        entry.instructions[-1] = entry.instructions[-1].renamed(loop.header, begin)
+        header_phis = self.function.blocks[loop.header].phis
+        saved = {phi.name: writer.variable(phi.parts.type, phi.incoming(entry.label).text) for phi in header_phis}
+        patience, budget = writer.variable("i64", "1"), writer.variable("i64")
+        dispatch = writer.enter("dispatch")
+        writer.put("i64", "1", budget)
+        fallback = fresh("fallback")
+        self._write_fast_rounds(saved, patience, budget, fallback)
+        self._write_fallback(saved, patience, budget, fallback, dispatch)
+
+    def _write_fast_rounds(self, saved: dict[str, str], patience: str, budget: str, fallback: str) -> None:
+        plan, writer, shapes, graph = self.plan, self.plan.work.writer, self.shapes, self.graph
+        early = Lanes(plan.work, 1, fallback)
+        rounds, reach = self._write_checks(early, saved)
+        if self.is_wide:
+            writer.put("i64", writer.value(f"add i64 {writer.least(rounds, str(_SHORTEST_RUN))}, 1"), budget)
+            early.escape_if(writer.value(f"icmp ult i64 {writer.least(rounds, reach)}, {_SHORTEST_RUN}"))
+        for phi in graph.phis:
+            start = early.first(phi.start) if phi.slot and phi.start else writer.get(phi.type, saved[phi.detail])
+            plan.carried[phi] = writer.variable(phi.type, start)
+        backs = {phi.back: phi for phi in graph.phis}
+        plan.carried.update({each: writer.variable(each.type) for each in graph.results if each not in backs})
+        done = writer.variable("i64", "0")
+        for width, is_partial in self.widths:
+            self._write_chunks(early, width, is_partial, rounds, reach, done)
+
+        finished = writer.get("i64", done)
+        values = {
+            phi: early.advanced(phi, early.first(phi), finished)
+            if shapes[phi].is_early
+            else writer.get(phi.type, plan.carried[phi])
+            for phi in graph.phis
+        }
+        for phi, value in values.items():
+            writer.put(phi.type, value, early.first(phi.slot) if phi.slot else saved[phi.detail])
+        left = writer.value(f"sub i64 {rounds}, {finished}")
+        if self.ending and self.exit:
+            with writer.only_if(writer.value(f"icmp eq i64 {left}, 0")):
+                final = Lanes(plan.work, 1, fallback, early, writer.value(f"sub i64 {finished}, 1"))
+                for node in (self.ending, graph.results[0]):
+                    final.recompute(node)
+                for taker, result in zip(self.function.blocks[self.exit].phis, graph.results[1:], strict=True):
+                    if shapes[result].is_early:
+                        value = final.first(result)
+                    else:
+                        value = (
+                            values[backs[result]] if result in backs else writer.get(result.type, plan.carried[result])
+                        )
+                    taker.add_incoming(value, writer.label)
+                writer.leave_if(final.first(graph.results[0]), self.exit)
+        writer.put("i64", writer.value(f"add i64 {writer.least(left, str(self.widths[-1][0]))}, 1"), budget)
+        was_long = writer.value(f"icmp uge i64 {finished}, {4 * _SHORTEST_RUN}")
+        writer.put("i64", writer.value(f"select i1 {was_long}, i64 1, i64 {writer.get('i64', patience)}"), patience)
+        writer.go(fallback)
+
+    def _write_checks(self, early: Lanes, saved: dict[str, str]) -> tuple[str, str]:
+        """Returns how many rounds can run, and how many of them at once."""
+        writer, shapes = early.writer, self.shapes
+        limits = [str(_LONGEST_RUN)]
+        for node in self.plan.early:
+            if node.op == "phi":
+                early.keep(
+                    node,
+                    early.first(node.start) if node.slot and node.start else writer.get(node.type, saved[node.detail]),
+                )
+            early.step(node)
+            if shapes[node].is_assumed:
+                rounds, fails = slack(writer, shapes, node, early.first)
+                if fails:
+                    early.escape_if(fails)
+                if node is self.ending:  # the round that finds the end is a whole one too
+                    more = writer.value(f"add i64 {writer.least(rounds, limits[0])}, 1")
+                    ends_now = early.first(self.graph.results[0])
+                    rounds = writer.value(f"select i1 {ends_now}, i64 0, i64 {more}")
+                limits.append(rounds)
+        for phi in self.graph.phis:
+            if shapes[phi].is_early and phi.back:
+                expected = early.advanced(phi, early.first(phi), "1")
+                early.escape_if(writer.value(f"icmp ne {phi.type} {early.first(phi.back)}, {expected}"))
+        hazards = [each for each in self.hazards.steady if each.other in self.graph.wanted]
+        reach = writer.least(limits[0], *(hazard.reach(early) for hazard in hazards))
+        return writer.value(f"add i64 {writer.least(*limits)}, 1"), reach
+
+    def _write_chunks(self, early: Lanes, width: int, is_partial: bool, rounds: str, reach: str, done: str) -> None:
+        plan, writer = self.plan, self.plan.work.writer
+        shape, end, skip = Lanes(plan.work, width, ""), fresh("end"), fresh("skip")
+
+        def room() -> str:
+            return writer.value(f"sub i64 {rounds}, {writer.get('i64', done)}")
+
+        least = 1 if is_partial else width
+        writer.leave_if(writer.value(f"icmp ult i64 {writer.least(room(), reach)}, {least}"), skip)
+        totals = {
+            phi: writer.variable(shape.of(phi.type), reduction.start(shape, writer.get(phi.type, plan.carried[phi])))
+            for phi, reduction in plan.reductions.items()
+        }
+        top = writer.enter("chunk")
+        count = writer.least(room(), reach, str(width)) if is_partial else None
+        chunk = Chunk(plan, width, end, early, writer.get("i64", done), count)
+        chunk.write_all(totals)
+        writer.put("i64", writer.value(f"add nuw nsw i64 {chunk.round}, {count or width}"), done)
+        writer.leave_if(writer.value(f"icmp uge i64 {room()}, {least}"), top)
+        writer.go(end)
+        writer.start(end)
+        for phi, place in totals.items():
+            writer.put(
+                phi.type, plan.reductions[phi].finish(shape, writer.get(shape.of(phi.type), place)), plan.carried[phi]
+            )
+        writer.go(skip)
+        writer.start(skip)
+
+    def _write_fallback(self, saved: dict[str, str], patience: str, budget: str, fallback: str, dispatch: str) -> None:
+        """The original loop runs for `budget` rounds; and for longer each time that the fast ones achieve nothing."""
+        writer, loop = self.plan.work.writer, self.loop
+        header, latch = self.function.blocks[loop.header], self.function.blocks[loop.latches[0]]
+        phis = header.phis
+        writer.start(fallback)
+        least = writer.get("i64", patience)
+        writer.put(
+            "i64", writer.value(f"call i64 @llvm.umax.i64(i64 {least}, i64 {writer.get('i64', budget)})"), budget
+        )
+        writer.put("i64", writer.least(writer.value(f"shl i64 {least}, 1"), str(_LONGEST_FALLBACK)), patience)
+        starts = [writer.get(phi.parts.type, saved[phi.name]) for phi in phis]
+        writer.go(loop.header)
+        writer.start(again := fresh("again"))
+        latch.instructions[-1] = self.branch.renamed(loop.header, again)
+        writer.put("i64", left := writer.value(f"sub i64 {writer.get('i64', budget)}, 1"), budget)
+        writer.leave_if(writer.value(f"icmp ne i64 {left}, 0"), loop.header)
+        for index, (phi, start) in enumerate(zip(phis, starts, strict=True)):
+            kind, back = phi.incoming(latch.label)
+            writer.put(kind, back, saved[phi.name])
+            header.instructions[index] = Instruction(
+                f"{phi.name} = phi {kind} [ {start}, {fallback} ], [ {back}, {again} ]"
+            )
+        writer.go(dispatch)

@@ -1,0 +1,66 @@
+"""Refuses code that would call what it must not: Python anywhere, and in audio methods anything that could wait.
+
+It reads the optimised call graph, so it finds what a NumPy function does inside, and ignores what can never run.
+"""
+
+from collections.abc import Mapping
+
+from numdssi._model.errors import BuildError, Where
+from numdssi._model.spec import PluginSpec
+
+from ... import markers
+from ..ir.assembly import Function, Module
+from .standins import LIBM
+
+_HARMLESS = LIBM | {"memcpy", "memmove", "memset", "memcmp", "bcmp"}
+_HARMLESS |= {markers.WITHIN, markers.HELD, markers.OPAQUE, markers.MODULO, markers.COLD}
+_FOR_VOICES = {markers.MIX, markers.LANES}
+_FOR_INSTANTIATION = {"calloc", "malloc", "realloc", "free", markers.PRINT, ""}  # "" is a call through a pointer
+
+
+def audit(module: Module, entries: Mapping[str, PluginSpec], is_audio: bool) -> None:
+    allowed = _HARMLESS | (_FOR_VOICES if is_audio else _FOR_INSTANTIATION)
+    families = ("llvm.", markers.TOGETHER) if is_audio else ("llvm.",)
+    seen: set[Function] = set()
+
+    def visit(function: Function, caller: Where) -> None:
+        seen.add(function)
+        for instruction in function.instructions():
+            if instruction.op != "call":
+                continue
+            callee, where = instruction.parts.detail, module.where(instruction) or caller
+            if callee in module.functions:
+                if module.functions[callee] not in seen:
+                    visit(module.functions[callee], where)
+            elif not (callee in allowed or callee.startswith(families) or markers.MATHS.fullmatch(callee)):
+                raise _offence(callee, where)
+
+    for symbol, spec in entries.items():
+        visit(module.functions[symbol], spec.where)
+
+
+def _offence(callee: str, where: Where) -> BuildError:
+    if callee.startswith("NRT_MemInfo") or callee in ("malloc", "free"):
+        return BuildError(
+            "this line allocates memory, which audio methods must not do",
+            where,
+            "Make the array once in __init__ (numdssi.MAX_BLOCK long, for a block), and fill it with array[:n] = ...\n"
+            "Lists, sets and new strings allocate too, and so does an array expression that is kept in a variable, "
+            "passed or returned.",
+        )
+    if callee == markers.REBIND:
+        return BuildError(
+            "this line replaces an array, which would free the old one on the audio thread",
+            where,
+            "Copy into it with self.array[:] = ..., or keep an index that says which array to use.",
+        )
+    if callee == markers.PRINT:
+        remedy = "Show the value on a ControlOut, or debug with numdssi.render(..., interpret=True)."
+        return BuildError("print can block, so audio methods must not call it", where, remedy)
+    if callee in _FOR_VOICES or callee.startswith(markers.TOGETHER):
+        return BuildError("voices can be rendered only in an audio method", where, "Move this line to run_synth.")
+    return BuildError(
+        "this line needs Python, which a plugin does not have",
+        where,
+        "Compute the value at module level, or in setup or configure; or write it as a loop.",
+    )

@@ -1,0 +1,152 @@
+"""Fixes the order of sums of products, and fuses them, once, before any code is copied.
+
+Scalar and vector code then round alike, so the output does not depend on which of them a sample falls to. The term
+that a recurrence waits for is added last. Sums that are not of products keep their order: their authors may rely on it.
+"""
+
+import collections
+from dataclasses import dataclass
+
+from ... import markers
+from ..ir.assembly import SUFFIXES, Block, Function, Instruction, fresh
+
+_NEVER = 1 << 20
+
+
+@dataclass
+class _Term:
+    is_negative: bool
+    factors: list[str]
+
+
+def shape(function: Function) -> None:
+    definitions = {each.name: each for each in function.instructions() if each.name}
+    for block in function.blocks.values():
+        block.instructions = [_cheaper(each, definitions) for each in block.instructions]
+    shaper = _Shaper(function)
+    for block in function.blocks.values():
+        shaper.shape(block)
+
+
+def _cheaper(instruction: Instruction, definitions: dict[str, Instruction]) -> Instruction:
+    if instruction.op == "call" and instruction.parts.detail == markers.MODULO:
+        dividend, divisor = (operand.text for operand in instruction.parts.operands)
+        if divisor.isdigit() and int(divisor).bit_count() == 1:
+            return Instruction(f"{instruction.name} = and i64 {dividend}, {int(divisor) - 1}{_line(instruction)}")
+    if instruction.op == "sitofp" and instruction.parts.type == "float":  # as in `x - int(x)` and `x - math.floor(x)`
+        frozen = definitions.get(instruction.parts.operands[0].text)
+        whole = definitions.get(frozen.parts.operands[0].text) if frozen and frozen.op == "freeze" else None
+        if whole and whole.op == "fptosi" and whole.parts.type == "i64" and whole.parts.operands[0].type == "float":
+            value = whole.parts.operands[0].text
+            source = definitions.get(value)
+            is_whole = source and source.parts.detail in map(markers.maths, ("floor", "ceil", "rint"))
+            text = (
+                f"bitcast float {value} to float"
+                if is_whole
+                else f"call float @{markers.maths('trunc')}(float {value})"
+            )
+            return Instruction(f"{instruction.name} = {text}{_line(instruction)}")
+    return instruction
+
+
+def _line(instruction: Instruction) -> str:
+    return f", !dbg {instruction.metadata('dbg')}" if instruction.metadata("dbg") else ""
+
+
+class _Shaper:
+    def __init__(self, function: Function) -> None:
+        self.definitions = {each.name: each for each in function.instructions() if each.name}
+        self.position = {name: index for index, name in enumerate(self.definitions)}
+        self.users: dict[str, list[Instruction]] = collections.defaultdict(list)
+        self.loads: dict[str, list[str]] = collections.defaultdict(list)
+        # What is stored in one place comes back in the next round, unless that place moves on.
+        moving = {each.name for each in function.instructions() if each.op == "phi" and len(each.parts.operands) > 1}
+        for each in function.instructions():
+            moving.update([each.name] if each.op != "phi" and moving.intersection(each.uses) else [])
+            for name in each.uses:
+                self.users[name].append(each)
+            if each.op == "load" and not moving.intersection(each.uses):
+                self.loads[each.parts.operands[0].text].append(each.name)
+
+    def shape(self, block: Block) -> None:
+        local = {each.name for each in block.instructions}
+        absorbed: set[str] = set()
+        shaped: list[Instruction] = []
+        for each in reversed(block.instructions):
+            if each.name in absorbed:
+                continue
+            is_sum = each.op in ("fadd", "fsub") and each.parts.type in SUFFIXES
+            shaped += reversed(self._sum(each, local, absorbed)) if is_sum else [each]
+        block.instructions = shaped[::-1]
+
+    def _terms(self, root: Instruction, local: set[str], nested: bool) -> tuple[list[_Term], list[str]]:
+        terms, inside = [], []
+        pending = [(root.name, False)]
+        while pending:
+            name, is_negative = pending.pop()
+            source = (
+                self.definitions[name] if name is root.name or (name in local and len(self.users[name]) == 1) else None
+            )
+            operands = [each.text for each in source.parts.operands] if source else []
+            if source and source.op in ("fadd", "fsub") and (nested or source is root):
+                pending += [(operands[1], is_negative != (source.op == "fsub")), (operands[0], is_negative)]
+            elif source and source.op == "fmul":
+                terms.append(_Term(is_negative, operands))
+            else:
+                terms.append(_Term(is_negative, [name]))
+                continue
+            inside.append(name)
+        return terms, inside
+
+    def _sum(self, root: Instruction, local: set[str], absorbed: set[str]) -> list[Instruction]:
+        terms, inside = self._terms(root, local, nested=True)
+        if sum(len(term.factors) == 1 for term in terms) > 1:
+            terms, inside = self._terms(root, local, nested=False)
+        if all(len(term.factors) == 1 for term in terms):
+            return [root]
+        absorbed.update(inside)
+        delays = self._delays(root)
+        terms.sort(
+            key=lambda term: max((-delays.get(each, _NEVER), self.position.get(each, -1)) for each in term.factors)
+        )
+        if len(terms[1].factors) == 1:
+            terms[:2] = terms[1], terms[0]
+        kind, lines = root.parts.type, []
+
+        def emit(text: str) -> str:
+            lines.append(Instruction(f"{fresh()} = {text}{_line(root)}"))
+            return lines[-1].name
+
+        total = None
+        for term in terms:
+            # Negate the factor that is ready first.
+            first, *others = sorted(term.factors, key=lambda each: -delays.get(each, _NEVER))
+            first = emit(f"fneg {kind} {first}") if term.is_negative else first
+            if total is None:
+                total = emit(f"fmul {kind} {first}, {others[0]}") if others else first
+            elif others:
+                total = emit(
+                    f"call {kind} @llvm.fmuladd.{SUFFIXES[kind]}({kind} {first}, {kind} {others[0]}, {kind} {total})"
+                )
+            else:
+                total = emit(f"fadd {kind} {total}, {first}")
+        lines[-1].name = root.name
+        return lines
+
+    def _delays(self, root: Instruction) -> dict[str, int]:
+        """For each value that the root feeds, after how many samples at the least."""
+        delays: dict[str, int] = {}
+        pending = collections.deque([(root.name, 0)])
+        while pending:
+            name, delay = pending.popleft()
+            if name in delays or delay > 3:
+                continue
+            delays[name] = delay
+            for user in self.users[name]:
+                if user.op == "store":
+                    pending += [(load, delay + 1) for load in self.loads[user.parts.operands[1].text]]
+                elif user.name and self.position[user.name] <= self.position[name]:  # round a loop
+                    pending.append((user.name, delay + 1))
+                elif user.name:
+                    pending.appendleft((user.name, delay))
+        return delays
