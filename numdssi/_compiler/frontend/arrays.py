@@ -1,11 +1,12 @@
 """Making arrays and views in LLVM IR."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.base import BaseContext
 from numba.core.runtime.context import NRTContext
+from numba.core.typing.templates import Signature
 from numba.np import arrayobj
 
 from . import llvm
@@ -18,12 +19,17 @@ _ALIGNMENT = 64
 _IMPOSSIBLE_BYTES = 1 << 62
 
 
-def _item_size(context: Any, kind: Any) -> ir.Value:
+def _item_size(context: BaseContext, kind: types.Array) -> ir.Value:
     return llvm.I64(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
 
 
 def contiguous(
-    context: Any, builder: ir.IRBuilder, kind: Any, data: ir.Value, shape: Sequence[ir.Value], owner: ir.Value | None
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    kind: types.Array,
+    data: ir.Value,
+    shape: Sequence[ir.Value],
+    owner: ir.Value | None,
 ) -> ir.Value:
     strides = [_item_size(context, kind)]
     for length in shape[:0:-1]:
@@ -33,7 +39,9 @@ def contiguous(
     return array._getvalue()
 
 
-def view_of(context: Any, builder: ir.IRBuilder, kind: Any, data: ir.Value, length: ir.Value) -> ir.Value:
+def view_of(
+    context: BaseContext, builder: ir.IRBuilder, kind: types.Array, data: ir.Value, length: ir.Value
+) -> ir.Value:
     """A one-dimensional array over memory that something else owns."""
     return contiguous(context, builder, kind, data, [length], None)
 
@@ -47,7 +55,7 @@ def _product(builder: ir.IRBuilder, numbers: Sequence[ir.Value]) -> ir.Value:
     return builder.select(overflows, llvm.I64(-1), total)
 
 
-def new(context: Any, builder: ir.IRBuilder, kind: Any, shape: Sequence[ir.Value]) -> ir.Value:
+def new(context: BaseContext, builder: ir.IRBuilder, kind: types.Array, shape: Sequence[ir.Value]) -> ir.Value:
     size = _product(builder, [*shape, _item_size(context, kind)])
     owner = context.nrt.meminfo_alloc_aligned_unchecked(builder, size, _ALIGNMENT)
     cause = f"MemoryError: there is no memory for this array, or it is over {MAX_ARRAY_BYTES >> 30} GB"
@@ -55,7 +63,9 @@ def new(context: Any, builder: ir.IRBuilder, kind: Any, shape: Sequence[ir.Value
     return contiguous(context, builder, kind, context.nrt.meminfo_data(builder, owner), shape, owner)
 
 
-def on_stack(context: Any, builder: ir.IRBuilder, kind: Any, items: Any, value: ir.Value) -> ir.Value:
+def on_stack(
+    context: BaseContext, builder: ir.IRBuilder, kind: types.Array, items: types.BaseTuple, value: ir.Value
+) -> ir.Value:
     """A tuple's numbers as an array, which lasts until this line runs again."""
     data = cgutils.alloca_once(builder, context.get_data_type(kind.dtype), size=len(items))
     for index, (item, each) in enumerate(zip(items, cgutils.unpack_tuple(builder, value, len(items)), strict=True)):
@@ -65,7 +75,7 @@ def on_stack(context: Any, builder: ir.IRBuilder, kind: Any, items: Any, value: 
     return view_of(context, builder, kind, data, llvm.I64(len(items)))
 
 
-def reshape(context: Any, builder: ir.IRBuilder, signature: Any, values: Sequence[ir.Value]) -> ir.Value:
+def reshape(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
     """In place of Numba's, which calls its C extension and lets a product overflow."""
     kind, kinds, lengths = signature.args[0], signature.args[1:], values[1:]
     if isinstance(kinds[0], types.BaseTuple):
@@ -102,11 +112,11 @@ class Allocator(NRTContext):
     def free(self, builder: ir.IRBuilder, ptr: ir.Value) -> ir.Value:
         return llvm.call(builder, "free", llvm.VOID, [ptr])
 
-    def meminfo_alloc_aligned_unchecked(self, builder: ir.IRBuilder, size: ir.Value, align: Any) -> ir.Value:
+    def meminfo_alloc_aligned_unchecked(self, builder: ir.IRBuilder, size: ir.Value, align: int | ir.Value) -> ir.Value:
         return super().meminfo_alloc_aligned_unchecked(builder, _limited(builder, size), align)
 
-    def meminfo_new_varsize_dtor_unchecked(self, builder: ir.IRBuilder, size: ir.Value, dtor: Any) -> ir.Value:
+    def meminfo_new_varsize_dtor_unchecked(self, builder: ir.IRBuilder, size: ir.Value, dtor: ir.Value) -> ir.Value:
         return super().meminfo_new_varsize_dtor_unchecked(builder, _limited(builder, size), dtor)
 
-    def meminfo_varsize_realloc_unchecked(self, builder: ir.IRBuilder, meminfo: Any, size: ir.Value) -> ir.Value:
+    def meminfo_varsize_realloc_unchecked(self, builder: ir.IRBuilder, meminfo: ir.Value, size: ir.Value) -> ir.Value:
         return super().meminfo_varsize_realloc_unchecked(builder, meminfo, _limited(builder, size))

@@ -1,9 +1,11 @@
 """Reading and assigning the attributes of plugins and structs: ports, state, methods and class constants."""
 
+from __future__ import annotations
+
 import functools
 import inspect
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from llvmlite import ir
@@ -20,6 +22,10 @@ from . import arrays, diagnosis, formulas, llvm, scalars
 from .faults import context_of
 from .kinds import Bound, Call, Mistake, RowType, StructType, is_real, is_real_tuple, shown, weak_float
 
+if TYPE_CHECKING:
+    from .lowering import Lower
+    from .typer import Typer
+
 _SAMPLES = types.Array(types.float32, 1, "C")
 _PORT_TYPES = {
     PortKind.AUDIO_IN: _SAMPLES.copy(readonly=True),
@@ -34,7 +40,7 @@ _PORT_TYPES = {
 _LONGEST_ARRAY = 1 << 48
 
 
-def _type_of(state: spec.State, stride: int) -> Any:
+def _type_of(state: spec.State, stride: int) -> types.Type:
     if isinstance(state, spec.Scalar):
         return numpy_support.from_dtype(state.dtype)
     if isinstance(state, spec.Array):
@@ -44,9 +50,8 @@ def _type_of(state: spec.State, stride: int) -> Any:
     return RowType(StructType(state.member, stride * state.count), state.count)
 
 
-def type_of_field(owner: StructType, name: str) -> Any:
-    state = owner.struct.fields.get(name)
-    return state and _type_of(state, owner.stride)
+def type_of_field(owner: StructType, name: str) -> types.Type:
+    return _type_of(owner.struct.fields[name], owner.stride)
 
 
 def _tagged(access: ir.Instruction, name: str) -> ir.Instruction:
@@ -78,7 +83,7 @@ def _tag(owner: StructType, name: str) -> str:
 def _read_port(owner: StructType, port: spec.Port) -> Call:
     kind, offset = _PORT_TYPES[port.kind], layout.port_offset(port.index)
 
-    def emit(lower: Any, values: Sequence[ir.Value]) -> ir.Value:
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
         builder = lower.builder
         state = builder.extract_value(values[0], 0)
         if isinstance(kind, types.Array):
@@ -94,7 +99,7 @@ def _read_port(owner: StructType, port: spec.Port) -> Call:
 def _read_field(owner: StructType, name: str) -> Call:
     kind, tag = type_of_field(owner, name), _tag(owner, name)
 
-    def emit(lower: Any, values: Sequence[ir.Value]) -> ir.Value:
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
         context, builder = lower.context, lower.builder
         pointer = field_pointer(builder, owner, values[0], name)
         if isinstance(kind, StructType | RowType):
@@ -114,7 +119,7 @@ def _read_field(owner: StructType, name: str) -> Call:
     return Call(kind, (owner,), emit)
 
 
-def _read_sample_rate(lower: Any, values: Sequence[ir.Value]) -> ir.Value:
+def _read_sample_rate(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
     return _length(
         lower.builder, llvm.at(lower.builder, context_of(lower.builder), layout.SAMPLE_RATE, llvm.I64), "rate"
     )
@@ -124,7 +129,7 @@ def _member(owner: StructType, name: str) -> Any:
     return init_hook(owner.struct.cls) if name == "__init__" else members_of(owner.struct.cls).get(name)
 
 
-def read(typer: Any, owner: StructType, name: str) -> Call:
+def read(typer: Typer, owner: StructType, name: str) -> Call:
     if name in owner.ports:
         return _read_port(owner, owner.ports[name])
     if name in owner.struct.fields:
@@ -136,7 +141,7 @@ def read(typer: Any, owner: StructType, name: str) -> Call:
     member = _member(owner, name)
     if name not in members_of(owner.struct.cls):
         raise _undeclared(owner, name, None)
-    if isinstance(member, property):
+    if isinstance(member, property) and member.fget:
         return typer.call_function(member.fget, (owner,), {})
     if isinstance(member, functools.cached_property):
         raise Mistake(f"compiled code cannot cache the property {name}", "Use @property, or a field set in __init__.")
@@ -150,7 +155,7 @@ def read(typer: Any, owner: StructType, name: str) -> Call:
     return typer.constant(getattr(owner.struct.cls, name), owner)
 
 
-def write(typer: Any, owner: StructType, name: str, value: Any) -> Call:
+def write(typer: Typer, owner: StructType, name: str, value: types.Type) -> Call:
     if name in owner.ports:
         return _write_port(owner, owner.ports[name], value)
     if name == "sample_rate":
@@ -170,7 +175,7 @@ def write(typer: Any, owner: StructType, name: str, value: Any) -> Call:
     if not is_real(value) and not (isinstance(value, types.Complex) and isinstance(kind, types.Complex)):
         raise _wrong_type(name, kind, value)
 
-    def emit(lower: Any, values: Sequence[ir.Value]) -> None:
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> None:
         stored = lower.context.data_model_manager[kind].as_data(lower.builder, values[1])
         pointer = llvm.at(lower.builder, field_pointer(lower.builder, owner, values[0], name), 0, stored.type)
         _tagged(lower.builder.store(stored, pointer), _tag(owner, name))
@@ -178,10 +183,10 @@ def write(typer: Any, owner: StructType, name: str, value: Any) -> Call:
     return Call(types.none, (owner, kind), emit)
 
 
-def _write_port(owner: StructType, port: spec.Port, value: Any) -> Call:
+def _write_port(owner: StructType, port: spec.Port, value: types.Type) -> Call:
     if port.kind is PortKind.AUDIO_OUT:
 
-        def refuse(lower: Any, values: Sequence[ir.Value]) -> None:  # late, because `self.output *= x` is fine
+        def refuse(lower: Lower, values: Sequence[ir.Value]) -> None:  # late, because `self.output *= x` is fine
             raise Mistake(f"the port {port.attribute} cannot be replaced", f"Write self.{port.attribute}[:] = ...")
 
         return Call(types.none, (owner, value), refuse)
@@ -192,7 +197,7 @@ def _write_port(owner: StructType, port: spec.Port, value: Any) -> Call:
     if not is_real(value):
         raise _wrong_type(port.attribute, types.float32, value)
 
-    def emit(lower: Any, values: Sequence[ir.Value]) -> None:
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> None:
         builder = lower.builder
         pointer = llvm.at(builder, builder.extract_value(values[0], 0), layout.port_offset(port.index), llvm.F32)
         _tagged(builder.store(values[1], pointer), "port")
@@ -200,7 +205,7 @@ def _write_port(owner: StructType, port: spec.Port, value: Any) -> Call:
     return Call(types.none, (owner, types.float32), emit)
 
 
-def _write_array(typer: Any, owner: StructType, name: str, kind: Any, value: Any) -> Call:
+def _write_array(typer: Typer, owner: StructType, name: str, kind: types.Array, value: types.Type) -> Call:
     if isinstance(value, types.List | types.BaseTuple) and not is_real_tuple(value):
         return _write_converted(typer, owner, name, kind, value)
     value = formulas.as_array(value)
@@ -208,7 +213,7 @@ def _write_array(typer: Any, owner: StructType, name: str, kind: Any, value: Any
     if not isinstance(value, types.Array) or value.ndim != kind.ndim or loses_part:
         raise _wrong_type(name, kind, value)
 
-    def emit(lower: Any, values: Sequence[ir.Value]) -> None:
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> None:
         context, builder = lower.context, lower.builder
         llvm.call(builder, markers.REBIND, llvm.VOID, [llvm.BYTE_POINTER(None)])  # so that the audit sees this first
         source = context.make_array(value)(context, builder, values[1])
@@ -235,11 +240,11 @@ def _write_array(typer: Any, owner: StructType, name: str, kind: Any, value: Any
     return Call(types.none, (owner, value), emit)
 
 
-def _write_converted(typer: Any, owner: StructType, name: str, kind: Any, items: Any) -> Call:
+def _write_converted(typer: Typer, owner: StructType, name: str, kind: types.Array, items: types.Type) -> Call:
     convert = typer.call(np.array, (items,))
     assign = _write_array(typer, owner, name, kind, convert.return_type)
 
-    def emit(lower: Any, values: Sequence[ir.Value]) -> None:
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> None:
         array = lower.apply(convert, (items,), values[1:])
         assign.emit(lower, [values[0], array])
         lower.decref(convert.return_type, array)
@@ -247,7 +252,7 @@ def _write_converted(typer: Any, owner: StructType, name: str, kind: Any, items:
     return Call(types.none, (owner, items), emit)
 
 
-def _annotation(kind: Any) -> str | None:
+def _annotation(kind: types.Type) -> str | None:
     kind = formulas.as_array(types.unliteral(kind))
     if isinstance(kind, types.List) and is_real(kind.dtype):
         kind = types.Array(kind.dtype, 1, "C")
@@ -262,7 +267,7 @@ def _annotation(kind: Any) -> str | None:
     return "bool" if kind == types.boolean else None
 
 
-def _wrong_type(name: str, kind: Any, value: Any) -> Mistake:
+def _wrong_type(name: str, kind: types.Type, value: types.Type) -> Mistake:
     remedy = f"Assign {'an array' if isinstance(kind, types.Array) else 'a number'}"
     if isinstance(kind, types.Array) and is_real(value):
         remedy = f"To fill it write self.{name}[:] = ..."
@@ -271,7 +276,7 @@ def _wrong_type(name: str, kind: Any, value: Any) -> Mistake:
     return Mistake(f"{name} is declared as {shown(kind)}, and cannot hold {shown(value)}", f"{remedy}.")
 
 
-def _undeclared(owner: StructType, name: str, value: Any) -> Mistake:
+def _undeclared(owner: StructType, name: str, value: types.Type) -> Mistake:
     members = members_of(owner.struct.cls)
     line = f"{name}: {(value is not None and _annotation(value)) or 'numdssi.f32'}"
     if name in members:

@@ -1,17 +1,26 @@
 """Matching a call's arguments to a function's parameters."""
 
-import inspect
-from collections.abc import Sequence
-from typing import Any
+from __future__ import annotations
 
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from llvmlite import ir
 from numba.core import types
 
 from numdssi._model.errors import is_ours
 
 from .kinds import Bound, Call, Mistake, StructType
 
+if TYPE_CHECKING:
+    from .lowering import Lower
+    from .typer import Typer
 
-def bind(function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> inspect.BoundArguments:
+
+def bind(
+    function: Callable[..., Any], arguments: Sequence[object], keywords: Mapping[str, object]
+) -> inspect.BoundArguments:
     signature = inspect.signature(function, follow_wrapped=False)
     try:
         return signature.bind(*arguments, **keywords)
@@ -31,14 +40,18 @@ def bind(function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> i
         raise Mistake(f"wrong arguments for {name}: {error}", remedy) from None
 
 
-def parameters(typer: Any, function: Any, given: Sequence[Any], keywords: Sequence[str]) -> list[Call]:
+def parameters(
+    typer: Typer, function: Callable[..., Any], given: Sequence[types.Type], keywords: Sequence[str]
+) -> list[Call]:
     """How each parameter gets its value from arguments of these types, of which the last are the keywords."""
     count = len(given) - len(keywords)
     bound = bind(function, range(count), {name: position for position, name in enumerate(keywords, count)})
     return [_parameter(typer, each, bound.arguments, given) for each in bound.signature.parameters.values()]
 
 
-def _parameter(typer: Any, parameter: inspect.Parameter, positions: dict[str, Any], given: Sequence[Any]) -> Call:
+def _parameter(
+    typer: Typer, parameter: inspect.Parameter, positions: dict[str, Any], given: Sequence[types.Type]
+) -> Call:
     if parameter.kind is parameter.VAR_KEYWORD:
         raise Mistake("compiled functions cannot take **keywords", "Name each parameter.")
     if parameter.kind is parameter.VAR_POSITIONAL:
@@ -52,16 +65,16 @@ def _parameter(typer: Any, parameter: inspect.Parameter, positions: dict[str, An
     return argument(given, positions[parameter.name])
 
 
-def rearranged(call: Call, parts: Sequence[Call], given: Sequence[Any]) -> Call:
+def rearranged(call: Call, parts: Sequence[Call], given: Sequence[types.Type]) -> Call:
     """`call`, with each of its arguments made by one of the parts from those that are given."""
 
-    def emit(lower: Any, values: Sequence[Any]) -> Any:
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
         return lower.apply(call, [part.return_type for part in parts], [part.emit(lower, values) for part in parts])
 
     return Call(call.return_type, given, emit, call.writes)
 
 
-def argument(given: Sequence[Any], position: int) -> Call:
+def argument(given: Sequence[types.Type], position: int) -> Call:
     return Call(given[position], (), lambda lower, values: values[position])
 
 
@@ -69,7 +82,9 @@ def with_keywords(function: Any, names: str, arguments: tuple[Any, ...], *values
     """Call a function. The values are those of the keywords that `names` lists."""
 
 
-def resolve_with_keywords(typer: Any, callee: Any, names: Any, arguments: Any, *values: Any) -> Call:
+def resolve_with_keywords(
+    typer: Typer, callee: types.Type, names: types.Type, arguments: types.Type, *values: types.Type
+) -> Call:
     given = (callee, names, arguments, *values)
     call = typer.resolve_function_type(callee, list(arguments), zip(names.literal_value.split(), values, strict=True))
     if not isinstance(call, Call):

@@ -1,22 +1,28 @@
 """Python values that compiled code names: numbers, tuples, baked arrays, functions and classes."""
 
+from __future__ import annotations
+
 import contextlib
 import enum
 import hashlib
 import inspect
 import sys
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, dispatcher, types
+from numba.core import cgutils, dispatcher, types, typing
+from numba.core.typing.templates import Signature
 from numba.np import arrayobj
 
 from numdssi._model.errors import BuildError
 
 from . import llvm, noise
 from .kinds import Known, weak_float
+
+if TYPE_CHECKING:
+    from .lowering import Lower
 
 MAX_BAKED_BYTES = 1 << 30  # code reaches its constants with 32-bit offsets
 _LONGEST_TUPLE = 64
@@ -41,7 +47,7 @@ def _normal(value: Any) -> Any:
     return tuple(value)
 
 
-def is_hashable(value: Any) -> bool:
+def is_hashable(value: object) -> bool:
     try:
         hash(value)
     except TypeError:
@@ -49,18 +55,18 @@ def is_hashable(value: Any) -> bool:
     return True
 
 
-def is_jitted(value: Any) -> bool:
+def is_jitted(value: object) -> bool:
     return isinstance(value, dispatcher.Dispatcher)
 
 
-def vectorised_function(value: Any) -> Any:
+def vectorised_function(value: Any) -> Callable[..., Any] | None:
     """The Python function inside `numba.vectorize` or `np.vectorize`, else None."""
     if isinstance(value, np.vectorize):
         return value.pyfunc
     return value._dispatcher.py_func if type(value).__name__ == "DUFunc" else None
 
 
-def declared_signatures(value: Any) -> list[Any]:
+def declared_signatures(value: Any) -> list[Signature]:
     """Those that an author gave to one of Numba's decorators, which then converts arguments and results."""
     if is_jitted(value):
         return [] if value._can_compile else list(value.nopython_signatures)
@@ -68,19 +74,19 @@ def declared_signatures(value: Any) -> list[Any]:
     return [each.signature for each in value._dispatcher.overloads.values()] if is_fixed else []
 
 
-def _is_own_overload(kind: Any) -> bool:
+def _is_own_overload(kind: types.Type) -> bool:
     """Whether `register_jitable` made this type, whose function we can compile like any other."""
     overloads = [getattr(template, "_overload_func", None) for template in getattr(kind, "templates", ())]
     return [getattr(each, "__name__", None) for each in overloads] == ["ov_wrap"] and not is_foreign(kind.typing_key)
 
 
-def is_foreign(function: Any) -> bool:
+def is_foreign(function: object) -> bool:
     """Whether a function belongs to a library that was not written to be compiled."""
     package = str(getattr(function, "__module__", "")).partition(".")[0]
     return package in ("numpy", "scipy", "numba", "soundfile") or package in sys.stdlib_module_names
 
 
-def type_of(numba_typing: Any, value: Any) -> Any:
+def type_of(numba_typing: typing.Context, value: Any) -> types.Type:
     """Raises ValueError for what compiled code cannot use."""
     value = _normal(value)
     if type(value) is float:
@@ -117,7 +123,7 @@ class Baked:
 
     def __init__(self) -> None:
         self._data: dict[str, bytes] = {}
-        self._symbols: dict[int, tuple[str, Any]] = {}
+        self._symbols: dict[int, tuple[str, np.ndarray]] = {}
 
     def symbol(self, array: np.ndarray) -> str:
         if id(array) not in self._symbols:
@@ -137,12 +143,12 @@ class Baked:
         )
 
 
-def literal_or_type(numba_typing: Any, value: Any) -> Any:
+def literal_or_type(numba_typing: typing.Context, value: object) -> types.Type:
     value = _normal(value) if isinstance(value, int) else value
     return (type(value) in (int, bool, str) and types.maybe_literal(value)) or type_of(numba_typing, value)
 
 
-def emit(lower: Any, baked: Baked, kind: Any, value: Any) -> ir.Value:
+def emit(lower: Lower, baked: Baked, kind: types.Type, value: Any) -> ir.Value:
     context, builder, original, value = lower.context, lower.builder, value, _normal(value)
     if isinstance(kind, Known) or inspect.ismodule(value):
         return context.get_dummy_value()

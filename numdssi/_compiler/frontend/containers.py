@@ -1,8 +1,10 @@
 """Tuples, ranges, constant dicts and the built-in functions that iterate, where Numba's rules are not Python's."""
 
+from __future__ import annotations
+
 import operator
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
@@ -11,8 +13,12 @@ from . import binding, diagnosis, llvm, scalars
 from .faults import fail_if
 from .kinds import Call, Known, Mistake, is_real, is_real_tuple, nothing, shown
 
+if TYPE_CHECKING:
+    from .lowering import Lower
+    from .typer import Typer
+
 _ITERATING = ("getiter", enumerate, zip, iter, operator.contains)
-_FOLDS = {sum: operator.add, min: min, max: max}
+_FOLDS: dict[object, Callable[..., Any]] = {sum: operator.add, min: min, max: max}
 
 
 def accumulate(total: Any, item: Any) -> Any:
@@ -36,7 +42,9 @@ def _zip_two(first: Any, second: Any, strict: bool) -> None:
         raise ValueError("zip's arguments differ in length")
 
 
-def resolve(typer: Any, function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Call | None:
+def resolve(
+    typer: Typer, function: Callable[..., Any], arguments: Sequence[types.Type], keywords: dict[str, types.Type]
+) -> Call | None:
     first = arguments[0] if arguments else None
     if function is accumulate:
         return _accumulation(typer, *arguments)
@@ -78,7 +86,7 @@ def _sum(items: Any) -> Any:
     return sum(each for each in items)
 
 
-def _accumulation(typer: Any, total: Any, item: Any) -> Call:
+def _accumulation(typer: Typer, total: types.Type, item: types.Type) -> Call:
     if isinstance(item, types.Array):
         result = typer.call(operator.mul, (item, types.literal(1))).return_type
         return typer.call_function(_add_arrays, (result if total is nothing else total, item), {})
@@ -86,12 +94,12 @@ def _accumulation(typer: Any, total: Any, item: Any) -> Call:
     return typer.call(operator.add, (zero if total is nothing else total, item))
 
 
-def _range(typer: Any, arguments: Sequence[Any]) -> Call:
+def _range(typer: Typer, arguments: Sequence[types.Type]) -> Call:
     if not 1 <= len(arguments) <= 3 or not all(isinstance(each, types.Integer | types.Boolean) for each in arguments):
         raise diagnosis.no_such_call(range, arguments, {})
     call = typer.numba_call(range, [types.int64] * len(arguments))
 
-    def emit(lower: Any, values: Sequence[ir.Value]) -> ir.Value:
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
         if len(values) == 3:  # Numba divides the distance by the step, which would trap
             builder, (start, stop, step) = lower.builder, values
             is_lowest = builder.icmp_signed("==", builder.sub(stop, start), llvm.I64(-(2**63)))
@@ -102,12 +110,12 @@ def _range(typer: Any, arguments: Sequence[Any]) -> Call:
     return Call(call.return_type, call.args, emit)
 
 
-def _strict_zip(typer: Any, arguments: Sequence[Any], strict: Any) -> Call:
+def _strict_zip(typer: Typer, arguments: Sequence[types.Type], strict: types.Type) -> Call:
     call = typer.call(zip, arguments)
     others = [] if getattr(strict, "literal_value", True) is False else arguments[1:]
     checks = [typer.call_function(_zip_two, (arguments[0], each, types.boolean), {}) for each in others]
 
-    def emit(lower: Any, values: Sequence[ir.Value]) -> ir.Value:
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
         for check, kind, value in zip(checks, others, values[1:], strict=False):
             lower.apply(check, (arguments[0], kind, types.boolean), (values[0], value, values[-1]))
         return lower.apply(call, arguments, values[:-1])
@@ -115,12 +123,12 @@ def _strict_zip(typer: Any, arguments: Sequence[Any], strict: Any) -> Call:
     return Call(call.return_type, (*arguments, types.boolean), emit)
 
 
-def _fold(function: Any, items: Any) -> Call:
+def _fold(function: Callable[..., Any], items: types.BaseTuple) -> Call:
     kind = scalars.common(*map(types.unliteral, items))
     step = scalars.resolve(function, (kind, kind))
     assert step is not None
 
-    def emit(lower: Any, values: Sequence[ir.Value]) -> ir.Value:
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
         total, *rest = cgutils.unpack_tuple(lower.builder, values[0])
         for each in rest:
             total = step.emit(lower, [total, each])
@@ -129,7 +137,7 @@ def _fold(function: Any, items: Any) -> Call:
     return Call(kind, (types.UniTuple(kind, len(items)),), emit)
 
 
-def _entry(typer: Any, table: Known, key: Any) -> Call:
+def _entry(typer: Typer, table: Known, key: types.Type) -> Call:
     if not isinstance(key, types.Literal):
         raise Mistake("a dict's key must be a constant in compiled code", "Put the values in an array, and index that.")
     if key.literal_value not in table.value:
@@ -137,27 +145,27 @@ def _entry(typer: Any, table: Known, key: Any) -> Call:
     return typer.constant(table.value[key.literal_value], table, key)
 
 
-def item(items: Any, index: Any) -> Call:
+def item(items: types.BaseTuple, index: types.IntegerLiteral) -> Call:
     if not -len(items) <= index.literal_value < len(items):
         raise Mistake(f"{shown(items)} has no item {index.literal_value}", "Check the index.")
     place = index.literal_value % len(items)
 
-    def emit(lower: Any, values: Sequence[ir.Value]) -> ir.Value:
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
         return lower.share(items[place], lower.builder.extract_value(values[0], place))
 
     return Call(items[place], (items, index), emit)
 
 
-def _is_mixed(kind: Any) -> bool:
+def _is_mixed(kind: types.Type) -> bool:
     return isinstance(kind, types.BaseTuple) and not isinstance(kind, types.UniTuple)
 
 
-def _on_uniform(typer: Any, function: Any, arguments: Sequence[Any]) -> Call:
+def _on_uniform(typer: Typer, function: Callable[..., Any], arguments: Sequence[types.Type]) -> Call:
     """Iterate or index a tuple whose items differ, in the type that holds them all."""
     kinds = [_uniform(typer, each) if _is_mixed(each) else each for each in arguments]
     call = typer.call(function, kinds)
 
-    def emit(lower: Any, values: Sequence[ir.Value]) -> ir.Value:
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
         context, builder, passed = lower.context, lower.builder, list(values)
         for position, (given, kind) in enumerate(zip(arguments, kinds, strict=True)):
             if _is_mixed(given):
@@ -169,7 +177,7 @@ def _on_uniform(typer: Any, function: Any, arguments: Sequence[Any]) -> Call:
     return Call(call.return_type, arguments, emit)
 
 
-def _uniform(typer: Any, items: Any) -> Any:
+def _uniform(typer: Typer, items: types.BaseTuple) -> types.UniTuple:
     kinds = [types.unliteral(each) for each in items] or [types.int64]
     kind = scalars.common(*kinds) if all(map(is_real, kinds)) else typer.unify_types(*kinds)
     if kind is None:
@@ -177,12 +185,12 @@ def _uniform(typer: Any, items: Any) -> Any:
     return types.UniTuple(kind, len(items))
 
 
-def named_tuple(typer: Any, cls: type, arguments: Sequence[Any], keywords: dict[str, Any]) -> Call:
+def named_tuple(typer: Typer, cls: type, arguments: Sequence[types.Type], keywords: dict[str, types.Type]) -> Call:
     given = [types.unliteral(kind) for kind in (*arguments, *keywords.values())]
     parts = binding.parameters(typer, cls, given, list(keywords))
     kind = types.BaseTuple.from_types([part.return_type for part in parts], cls)
 
-    def emit(lower: Any, values: Sequence[ir.Value]) -> ir.Value:
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
         return lower.share(kind, lower.context.make_tuple(lower.builder, kind, [p.emit(lower, values) for p in parts]))
 
     return Call(kind, given, emit)

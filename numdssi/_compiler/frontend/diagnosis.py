@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,14 +22,14 @@ class Mistakes:
 
     def __init__(self) -> None:
         self._raised: list[Mistake] = []
-        self.clash: tuple[Any, Any] = (None, None)
+        self.clash: tuple[types.Type, types.Type] = (None, None)
         """The last two types that one variable could not hold."""
 
-    def carrier(self, mistake: Mistake) -> Exception:
+    def carrier(self, mistake: Mistake) -> errors.TypingError:
         self._raised.append(mistake)
         return errors.TypingError(f"<mistake {len(self._raised) - 1}>")
 
-    def explain(self, error: Exception, function: Any) -> Mistake:
+    def explain(self, error: Exception, function: Callable[..., Any]) -> Mistake:
         """A failure to compile `function`. It has no line yet if the function is ours: then its caller is to blame."""
         text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
         carried = re.search(r"<mistake (\d+)>", text)
@@ -49,7 +49,7 @@ class Mistakes:
         return mistake.at(Where(code.co_filename, int(line or code.co_firstlineno)))
 
 
-def _reword(error: Exception, text: str, clash: tuple[Any, Any]) -> Mistake:
+def _reword(error: Exception, text: str, clash: tuple[types.Type, types.Type]) -> Mistake:
     if found := re.search(
         r"(?:name|Variable) '(\w+)' is not defined|variable that is not defined.*?'?([\w.]+)'?\.?$", text, re.M
     ):
@@ -78,7 +78,7 @@ def _reword(error: Exception, text: str, clash: tuple[Any, Any]) -> Mistake:
     return Mistake(f"this cannot be compiled: {lines[0].partition('. Raised from')[0][:200]}", _SUBSET)
 
 
-def _two_types(name: str, first: Any, second: Any) -> Mistake:
+def _two_types(name: str, first: types.Type, second: types.Type) -> Mistake:
     if isinstance(first, Bound | Known | types.Function):
         return Mistake(f"{name} is a different function on each path", "Call each function in its own branch of an if.")
     if isinstance(first, StructType) and isinstance(second, StructType) and first.name == second.name:
@@ -111,7 +111,7 @@ def suggestion(name: str, names: Iterable[str]) -> str | None:
     return f"Did you mean {nearest[0]}?" if nearest else None
 
 
-def no_attribute(owner: Any, name: str) -> Mistake:
+def no_attribute(owner: types.Type, name: str) -> Mistake:
     remedy = "Check the spelling, and the value's type."
     if fields := getattr(owner, "fields", None):
         remedy = f"Its fields are: {', '.join(fields)}."
@@ -129,7 +129,7 @@ def _name(function: Any) -> str:
     return _OPERATIONS.get(name, name)
 
 
-def uncompilable(function: Any) -> Mistake:
+def uncompilable(function: object) -> Mistake:
     if function is super:
         return Mistake("super() needs the source of its method", "Call the base by name: Base.method(self, ...).")
     name, module = getattr(function, "__name__", type(function).__name__), str(getattr(function, "__module__", ""))
@@ -137,7 +137,7 @@ def uncompilable(function: Any) -> Mistake:
     return Mistake(f"{name} needs Python, which compiled code cannot call", remedy)
 
 
-def no_such_call(function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Mistake:
+def no_such_call(function: object, arguments: Sequence[types.Type], keywords: dict[str, types.Type]) -> Mistake:
     name, kinds = _name(function), [*arguments, *keywords.values()]
     first = kinds[0] if kinds else None
     if isinstance(function, types.Type) and not isinstance(function, types.Callable):

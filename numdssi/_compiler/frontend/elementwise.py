@@ -1,8 +1,10 @@
 """The operations on arrays that make formulas, store them or reduce them."""
 
+from __future__ import annotations
+
 import operator
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from llvmlite import ir
@@ -12,6 +14,10 @@ from . import binding, indexing, llvm, scalars
 from .faults import fail_if
 from .formulas import ArrayCall, Formula, Loop, Operand, Term, as_array, element_of, kept, shape_of, store, whole
 from .kinds import Call, Mistake, dtype_of, is_real, shown, strong
+
+if TYPE_CHECKING:
+    from .lowering import Lower
+    from .typer import Typer
 
 _BINARY = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "and_", "or_", "xor", "lshift", "rshift")
 _OTHERS = ("neg", "pos", "invert", "lt", "le", "gt", "ge", "eq", "ne")
@@ -32,14 +38,14 @@ _FOLDS: dict[Any, tuple[Any, int | None]] = {
 }
 
 
-def is_numeric(kind: Any) -> bool:
+def is_numeric(kind: types.Type) -> bool:
     is_array = isinstance(kind, types.Array)
     return isinstance(kind.dtype if is_array else kind, types.Number | types.Boolean) and (
         not is_array or kind.ndim > 0
     )
 
 
-def _formula(typer: Any, function: Any, kinds: Sequence[Any]) -> tuple[Any, Call]:
+def _formula(typer: Typer, function: Callable[..., Any], kinds: Sequence[types.Type]) -> tuple[types.Array, Call]:
     elements = [element_of(kind) for kind in kinds]
     # A lone int may be Python's and gives way to a float32, but an array's has a width of its own.
     is_wide = [
@@ -55,7 +61,9 @@ def _formula(typer: Any, function: Any, kinds: Sequence[Any]) -> tuple[Any, Call
     return types.Array(dtype, max(getattr(kind, "ndim", 1) for kind in kinds), "C"), call
 
 
-def resolve(typer: Any, function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> ArrayCall | None:
+def resolve(
+    typer: Typer, function: Callable[..., Any], arguments: Sequence[types.Type], keywords: dict[str, types.Type]
+) -> ArrayCall | None:
     given = [*arguments, *keywords.values()]
     if function in _COPYING and 0 < len(given) <= 2 and set(keywords) <= {"dtype"}:
         return _conversion(as_array(given[0]), *given[1:])
@@ -80,7 +88,9 @@ def resolve(typer: Any, function: Any, arguments: Sequence[Any], keywords: dict[
     return None if inputs is None else each(typer, function, kinds, inputs, bool(keywords))
 
 
-def each(typer: Any, function: Any, kinds: Sequence[Any], inputs: int, has_out: bool) -> ArrayCall | None:
+def each(
+    typer: Typer, function: Callable[..., Any], kinds: Sequence[types.Type], inputs: int, has_out: bool
+) -> ArrayCall | None:
     """A function of `inputs` numbers applied to each element. A further array takes the result."""
     if inputs == len(kinds) - 1 and isinstance(kinds[-1], types.Array):
         return _into(typer, function, kinds, inputs, target=inputs)
@@ -90,7 +100,7 @@ def each(typer: Any, function: Any, kinds: Sequence[Any], inputs: int, has_out: 
     return ArrayCall(kind, kinds, lambda lower, terms: Formula(kind, call, terms), defers=True)
 
 
-def clip(typer: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Call | None:
+def clip(typer: Typer, arguments: Sequence[types.Type], keywords: dict[str, types.Type]) -> Call | None:
     """`np.clip` with keywords, or with only one bound."""
     given = [*arguments, *keywords.values()]
     names = ["a", "min", "max", "out"][: len(arguments)] + [name.removeprefix("a_") for name in keywords]
@@ -105,7 +115,7 @@ def clip(typer: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Call
         return binding.rearranged(call, [binding.argument(given, place) for place in order], given)
     kinds = [call.args[order.index(place)] if place in order else kind for place, kind in enumerate(given)]
 
-    def emit(lower: Any, terms: list[Term]) -> Any:
+    def emit(lower: Lower, terms: list[Term]) -> ir.Value | Term | None:
         picked = [terms[place] for place in order]
         result = call.emit(lower, picked)
         terms[:] = picked  # which are what is left to release
@@ -114,7 +124,7 @@ def clip(typer: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Call
     return ArrayCall(call.return_type, kinds, emit, call.defers, call.writes)
 
 
-def _conversion(array: Any, *dtype: Any) -> ArrayCall | None:
+def _conversion(array: types.Type, *dtype: types.Type) -> ArrayCall | None:
     if not isinstance(array, types.Array) or not is_numeric(array):
         return None
     if (element := dtype_of(*dtype) if dtype else array.dtype) is None:
@@ -124,38 +134,40 @@ def _conversion(array: Any, *dtype: Any) -> ArrayCall | None:
     return ArrayCall(kind, (array, *dtype), lambda lower, terms: Formula(kind, call, terms[:1]), defers=True)
 
 
-def _gather(array: Any, indices: Any) -> ArrayCall | None:
+def _gather(array: types.Type, indices: types.Type) -> ArrayCall | None:
     is_indices = isinstance(indices, types.Array) and isinstance(indices.dtype, types.Integer)
     call = indexing.get_element(array, indices.dtype) if is_indices and isinstance(array, types.Array) else None
     if call is None:
         return None
     kind = types.Array(array.dtype, indices.ndim, "C")
 
-    def emit(lower: Any, terms: Sequence[Term]) -> Formula:
+    def emit(lower: Lower, terms: Sequence[Term]) -> Formula:
         return Formula(kind, call, [whole(lower, terms[0]), terms[1]])
 
     return ArrayCall(kind, (array, indices), emit, defers=True)
 
 
-def _masked_assignment(array: Any, mask: Any, value: Any) -> ArrayCall:
+def _masked_assignment(array: types.Array, mask: types.Array, value: types.Type) -> ArrayCall:
     _check_store(array, value)
     choose = Call(array.dtype, (types.boolean, array.dtype, array.dtype), lambda lower, v: lower.builder.select(*v))
 
-    def emit(lower: Any, terms: list[Term]) -> None:
+    def emit(lower: Lower, terms: list[Term]) -> None:
         terms[0] = target = kept(lower, terms[0])
         store(lower, target, Formula(array, choose, [terms[1], terms[2], target]))
 
     return ArrayCall(types.none, (array, mask, value), emit, writes=True)
 
 
-def _check_store(target: Any, value: Any) -> None:
+def _check_store(target: types.Array, value: types.Type) -> None:
     indexing.require_writable(target)
     loses_part = isinstance(element_of(value), types.Complex) and not isinstance(target.dtype, types.Complex)
     if getattr(value, "ndim", 0) > target.ndim or loses_part:
         raise Mistake(f"cannot store a {shown(value)} in a {shown(target)}", "Make the two sides agree.")
 
 
-def _into(typer: Any, function: Any, kinds: Sequence[Any], inputs: int, target: int) -> ArrayCall:
+def _into(
+    typer: Typer, function: Callable[..., Any], kinds: Sequence[types.Type], inputs: int, target: int
+) -> ArrayCall:
     kind, call = _formula(typer, function, kinds[:inputs])
     _check_store(kinds[target], kind)
     if isinstance(kind.dtype, types.Float) and isinstance(kinds[target].dtype, types.Integer | types.Boolean):
@@ -163,7 +175,7 @@ def _into(typer: Any, function: Any, kinds: Sequence[Any], inputs: int, target: 
             f"a {shown(kinds[target])} cannot take the float result", "Use // or .astype(), or a float array."
         )
 
-    def emit(lower: Any, terms: list[Term]) -> ir.Value:
+    def emit(lower: Lower, terms: list[Term]) -> ir.Value:
         terms[target] = into = kept(lower, terms[target])
         store(lower, into, Formula(kind, call, terms[:inputs]))
         lower.incref(into.kind, into.value)
@@ -172,7 +184,7 @@ def _into(typer: Any, function: Any, kinds: Sequence[Any], inputs: int, target: 
     return ArrayCall(kinds[target], kinds, emit, writes=True)
 
 
-def assignment(typer: Any, array: Any, index: Any, value: Any) -> ArrayCall | None:
+def assignment(typer: Typer, array: types.Array, index: types.Type, value: types.Type) -> ArrayCall | None:
     """`array[index] = value` where the index makes a view, or all of the array if there is none."""
     value, is_mask = as_array(value), isinstance(index, types.Array) and index.dtype == types.boolean
     if is_mask and index.ndim == array.ndim and is_numeric(value) and not isinstance(value, types.Array):
@@ -187,7 +199,7 @@ def assignment(typer: Any, array: Any, index: Any, value: Any) -> ArrayCall | No
         return None
     _check_store(view, value)
 
-    def emit(lower: Any, terms: list[Term]) -> None:
+    def emit(lower: Lower, terms: list[Term]) -> None:
         terms[0] = target = kept(lower, terms[0])
         if take is None:
             store(lower, target, terms[-1])
@@ -204,7 +216,7 @@ def store_and_pass(value: Any, array: Any, index: Any) -> Any:
     """`array[index] = value`, which gives the value for the next target of a chained assignment."""
 
 
-def resolve_store_and_pass(typer: Any, value: Any, array: Any, index: Any) -> Call:
+def resolve_store_and_pass(typer: Typer, value: types.Type, array: types.Type, index: types.Type) -> Call:
     assign, take = typer.call(operator.setitem, (array, index, value)), typer.call(operator.getitem, (array, index))
     view = take.return_type
     keeps_value = getattr(value, "dtype", None) == view.dtype or isinstance(view.dtype, types.Float)
@@ -212,13 +224,13 @@ def resolve_store_and_pass(typer: Any, value: Any, array: Any, index: Any) -> Ca
         isinstance(value, types.Array) and value.ndim == view.ndim and keeps_value and isinstance(assign, ArrayCall)
     ):
 
-        def emit_value(lower: Any, values: Sequence[ir.Value]) -> ir.Value:
+        def emit_value(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
             lower.apply(assign, (array, index, value), (*values[1:], values[0]))
             return lower.share(value, values[0])
 
         return Call(value, (value, array, index), emit_value, writes=True)
 
-    def emit(lower: Any, terms: list[Any]) -> ir.Value:
+    def emit(lower: Lower, terms: list[Any]) -> ir.Value:
         terms[1] = kept(lower, terms[1])
         assign.emit(lower, [terms[1], terms[2], terms[0]])
         return lower.apply(take, (array, index), (terms[1].value, terms[2].value))
@@ -226,7 +238,7 @@ def resolve_store_and_pass(typer: Any, value: Any, array: Any, index: Any) -> Ca
     return ArrayCall(view, (value, array, index), emit, writes=True)
 
 
-def _reduction(typer: Any, function: Any, kinds: Sequence[Any]) -> ArrayCall:
+def _reduction(typer: Typer, function: Callable[..., Any], kinds: Sequence[types.Type]) -> ArrayCall:
     """Two kinds are multiplied first."""
     if function in (sum, min, max, any, all) and kinds[0].ndim > 1:
         raise Mistake(f"{function.__name__} cannot take a {shown(kinds[0])}", f"Use np.{function.__name__}.")
@@ -243,7 +255,7 @@ def _reduction(typer: Any, function: Any, kinds: Sequence[Any]) -> ArrayCall:
     if finds_place and not is_real(total):
         raise Mistake(f"{function.__name__} cannot take a {shown(kind)}", "Take np.abs of it first.")
 
-    def emit(lower: Any, terms: Sequence[Term]) -> ir.Value:
+    def emit(lower: Lower, terms: Sequence[Term]) -> ir.Value:
         context, builder = lower.context, lower.builder
         term = Formula(kind, product, terms) if product else terms[0]
         loop = Loop(lower, term, shape_of(lower, term))

@@ -6,6 +6,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import ccallback, cgutils, types
+from numba.core.compiler import CompileResult
 from numba.np import numpy_support
 
 from numdssi._api import plain
@@ -46,7 +47,7 @@ def _structs(struct: _spec.Struct, path: str, depth: int = 0) -> Iterator[tuple[
     yield [], path, struct
 
 
-def _body(spec: _spec.PluginSpec, kernel: str, names: dict[str, Any]) -> list[str]:
+def _body(spec: _spec.PluginSpec, kernel: str, names: dict[str, object]) -> list[str]:
     lines: list[str] = []
     open_loops: list[str] = []
 
@@ -104,7 +105,7 @@ def compile_kernel(session: Session, spec: _spec.PluginSpec, kernel: str, symbol
     return compiled.library
 
 
-def _wrapper(compiled: Any, spec: _spec.PluginSpec, symbol: str, is_run: bool) -> ir.Module:
+def _wrapper(compiled: CompileResult, spec: _spec.PluginSpec, symbol: str, is_run: bool) -> ir.Module:
     """The C function. Where Numba's own wrapper would report an exception to Python, this one returns the fault."""
     context, description, module = compiled.target_context, compiled.fndesc, ir.Module()
     parameters = [llvm.I64, llvm.BYTE_POINTER, llvm.I64] if is_run else [llvm.I64] * (len(description.argtypes) - 1)

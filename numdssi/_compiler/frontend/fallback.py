@@ -1,21 +1,34 @@
 """Calls that are left to Numba's own implementations, which know nothing of weak floats."""
 
+from __future__ import annotations
+
 import inspect
 import operator
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
-from numba.core import errors, types
+from llvmlite import ir
+from numba.core import errors, types, typing
+from numba.core.typing.templates import Signature
 
 from . import diagnosis
 from .kinds import Call, dtype_of, strong, weak_float
+
+if TYPE_CHECKING:
+    from .lowering import Lower
 
 STRUCTURAL = (operator.getitem, "getiter", "iternext", "pair_first", "pair_second", enumerate, zip, len, iter, next)
 """These move values about without looking at them."""
 _MAY_NOT_COPY = ("asarray", "ascontiguousarray", "asfortranarray", "atleast_", "broadcast", "real", "nan_to_num")
 
 
-def signature(numba: Any, callee: Any, function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
+def signature(
+    numba: typing.Context,
+    callee: types.Type | str,
+    function: object,
+    arguments: Sequence[types.Type],
+    keywords: dict[str, types.Type],
+) -> Signature:
     given = [*arguments, *keywords.values()]
     is_method = isinstance(callee, types.BoundFunction)
     is_numbers = bool(given) and not is_method and all(isinstance(each, types.Number | types.Boolean) for each in given)
@@ -24,7 +37,7 @@ def signature(numba: Any, callee: Any, function: Any, arguments: Sequence[Any], 
     takes_count = getattr(function, "__name__", "") in ("round", "around")
     is_numpy = is_method or str(getattr(function, "__module__", "")).startswith("numpy")
 
-    def passed(kind: Any) -> Any:
+    def passed(kind: types.Type) -> types.Type:
         if is_single and isinstance(kind, types.Integer) and not takes_count:
             return types.float32
         if is_numpy and isinstance(kind, types.Function) and (dtype := dtype_of(kind)):
@@ -54,7 +67,9 @@ def signature(numba: Any, callee: Any, function: Any, arguments: Sequence[Any], 
     return found
 
 
-def call(numba: Any, function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Call:
+def call(
+    numba: typing.Context, function: object, arguments: Sequence[types.Type], keywords: dict[str, types.Type]
+) -> Call:
     """Numba's implementation of a function, in the form that our own have."""
     callee = function if isinstance(function, str) else numba.resolve_value_type(function)
     found = signature(numba, callee, function, arguments, keywords)
@@ -67,12 +82,14 @@ def call(numba: Any, function: Any, arguments: Sequence[Any], keywords: dict[str
     return _as_call(callee, found, len(arguments), list(keywords), found.return_type)
 
 
-def _as_call(callee: Any, found: Any, count: int, keywords: Sequence[str], result: Any) -> Call:
+def _as_call(
+    callee: types.Type | str, found: Signature, count: int, keywords: Sequence[str], result: types.Type
+) -> Call:
     parameters = list(found.pysig.parameters.values()) if found.pysig else []
     places = [*range(count), *([each.name for each in parameters].index(name) for name in keywords)]
     is_starred = any(each.kind is inspect.Parameter.VAR_POSITIONAL for each in parameters)
 
-    def emit(lower: Any, values: Sequence[Any]) -> Any:
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
         context, builder = lower.context, lower.builder
         passed = [context.get_dummy_value()] * len(found.args)
         if is_starred:

@@ -2,10 +2,10 @@
 
 import os
 import re
-from typing import Any
+from collections.abc import Sequence
 
 from llvmlite import ir
-from numba.core import callconv, cgutils
+from numba.core import callconv, cgutils, types
 
 from numdssi._model.errors import Where
 from numdssi._model.kernels import FAULT_CAUSE_MASK, FAULT_PLACE_SHIFT, Faults
@@ -64,7 +64,7 @@ def fail_if(builder: ir.IRBuilder, condition: ir.Value, cause: str) -> None:
         fail(builder, cause)
 
 
-def is_fault_return(instruction: Any) -> bool:
+def is_fault_return(instruction: ir.Instruction) -> bool:
     if not isinstance(instruction, ir.Ret):
         return False
     return not any(instruction.return_value is each for each in (callconv.RETCODE_OK, callconv.RETCODE_NONE))
@@ -79,33 +79,50 @@ class CallConvention(callconv.MinimalCallConv):
     """`int32 function(result *, context *, arguments...)`. A builder's `where` is the author's current line."""
 
     def return_user_exc(
-        self, builder: ir.IRBuilder, exc: Any, exc_args: Any = None, loc: Any = None, func_name: Any = None
+        self,
+        builder: ir.IRBuilder,
+        exc: type[BaseException] | None,
+        exc_args: Sequence[object] | None = None,
+        loc: object = None,
+        func_name: str | None = None,
     ) -> None:
         texts = [argument for argument in exc_args or () if isinstance(argument, str)]
         cause = ": ".join([getattr(exc, "__name__", "an exception"), *texts[:1]])
         fail(builder, "".join(each if each.isprintable() else " " for each in cause))
 
     def return_dynamic_user_exc(
-        self, builder: ir.IRBuilder, exc: Any, exc_args: Any, nb_types: Any, loc: Any = None, func_name: Any = None
+        self,
+        builder: ir.IRBuilder,
+        exc: type[BaseException] | None,
+        exc_args: Sequence[object] | None,
+        nb_types: Sequence[types.Type],
+        loc: object = None,
+        func_name: str | None = None,
     ) -> None:
         self.return_user_exc(builder, exc, exc_args)
 
     def return_exc(self, builder: ir.IRBuilder) -> None:
         fail(builder, "an exception")
 
-    def return_status_propagate(self, builder: ir.IRBuilder, status: Any) -> None:
+    def return_status_propagate(self, builder: ir.IRBuilder, status: callconv.Status) -> None:
         builder.ret(placed(builder, status.code, getattr(builder, "where", None)))
 
-    def get_function_type(self, restype: Any, argtypes: Any) -> ir.FunctionType:
+    def get_function_type(self, restype: types.Type, argtypes: Sequence[types.Type]) -> ir.FunctionType:
         result, *arguments = super().get_function_type(restype, argtypes).args
         return ir.FunctionType(I32, [result, BYTE_POINTER, *arguments])
 
-    def get_arguments(self, func: ir.Function) -> Any:
+    def get_arguments(self, func: ir.Function) -> Sequence[ir.Argument]:
         return func.args[2:]
 
     def call_function(
-        self, builder: ir.IRBuilder, callee: ir.Function, resty: Any, argtys: Any, args: Any, attrs: Any = None
-    ) -> tuple[Any, ir.Value]:
+        self,
+        builder: ir.IRBuilder,
+        callee: ir.Function,
+        resty: types.Type,
+        argtys: Sequence[types.Type],
+        args: Sequence[ir.Value],
+        attrs: object = None,
+    ) -> tuple[callconv.Status, ir.Value]:
         result = cgutils.alloca_once(builder, callee.args[0].type.pointee, zfill=True)
         arguments = self._get_arg_packer(argtys).as_arguments(builder, args)
         status = self._get_return_status(builder, builder.call(callee, [result, context_of(builder), *arguments]))

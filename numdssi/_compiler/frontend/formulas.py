@@ -4,11 +4,13 @@ An expression's value is a `Formula`, which becomes a loop where it is stored or
 in a variable, or passed to another function, is allocated.
 """
 
+from __future__ import annotations
+
 import contextlib
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
@@ -19,6 +21,9 @@ from . import arrays, llvm, scalars
 from .faults import fail_if
 from .kinds import Call, is_real_tuple, strong
 
+if TYPE_CHECKING:
+    from .lowering import Lower
+
 _MISMATCH = "ValueError: the arrays differ in shape"
 
 
@@ -26,7 +31,7 @@ _MISMATCH = "ValueError: the arrays differ in shape"
 class Operand:
     """A number or an array that a formula uses."""
 
-    kind: Any
+    kind: types.Type
     value: ir.Value
     port: str | None = None
     """The port that it is a view of, if it is known to be; "" if it is known to be none."""
@@ -44,9 +49,9 @@ class Counter:
 
 @dataclass
 class Formula:
-    kind: Any
+    kind: types.Type
     call: Call
-    terms: Sequence["Formula | Operand | Counter"]
+    terms: Sequence[Formula | Operand | Counter]
 
 
 Term = Formula | Operand | Counter
@@ -56,13 +61,18 @@ class ArrayCall(Call):
     """A call that takes `Term`s for arguments. With `defers`, it also returns one, which holds them."""
 
     def __init__(
-        self, result: Any, arguments: Sequence[Any], emit: Any, defers: bool = False, writes: bool = False
+        self,
+        result: types.Type,
+        arguments: Sequence[types.Type],
+        emit: Callable[..., Any],
+        defers: bool = False,
+        writes: bool = False,
     ) -> None:
         super().__init__(result, arguments, emit, writes)
         self.defers = defers
 
 
-def as_array(kind: Any) -> Any:
+def as_array(kind: types.Type) -> types.Type:
     """The type of a term, in which a tuple of numbers counts as an array."""
     if not is_real_tuple(kind):
         return kind
@@ -71,7 +81,7 @@ def as_array(kind: Any) -> Any:
     return types.Array(dtype, 1, "C", readonly=True)
 
 
-def element_of(kind: Any) -> Any:
+def element_of(kind: types.Type) -> types.Type:
     return kind.dtype if isinstance(kind, types.Array) else kind
 
 
@@ -87,7 +97,7 @@ def operands(term: Term) -> list[Operand]:
     return [each for each in _leaves(term) if isinstance(each, Operand)]
 
 
-def kept(lower: Any, term: Term) -> Operand:
+def kept(lower: Lower, term: Term) -> Operand:
     """A term that has an address, in place of one that may not."""
     if isinstance(term, Operand):
         return term
@@ -96,22 +106,22 @@ def kept(lower: Any, term: Term) -> Operand:
     return array
 
 
-def whole(lower: Any, term: Term) -> Operand:
+def whole(lower: Lower, term: Term) -> Operand:
     return dataclasses.replace(kept(lower, term), is_whole=True)
 
 
-def _parts(lower: Any, array: Operand) -> Any:
+def _parts(lower: Lower, array: Operand) -> cgutils.Structure:
     return lower.context.make_array(array.kind)(lower.context, lower.builder, array.value)
 
 
-def _lengths(lower: Any, leaf: Operand | Counter) -> list[ir.Value]:
+def _lengths(lower: Lower, leaf: Operand | Counter) -> list[ir.Value]:
     if isinstance(leaf, Counter):
         return [leaf.length]
     is_stepped = isinstance(leaf.kind, types.Array) and not leaf.is_whole
     return list(cgutils.unpack_tuple(lower.builder, _parts(lower, leaf).shape)) if is_stepped else []
 
 
-def shape_of(lower: Any, term: Term) -> list[ir.Value]:
+def shape_of(lower: Lower, term: Term) -> list[ir.Value]:
     builder, shape = lower.builder, [None] * term.kind.ndim
     for lengths in (_lengths(lower, leaf) for leaf in _leaves(term)):
         for axis, length in enumerate(lengths, -len(lengths)):
@@ -125,7 +135,7 @@ def shape_of(lower: Any, term: Term) -> list[ir.Value]:
 class Loop:
     """Evaluates a term over a shape. One-dimensional arrays must match it; others broadcast as in NumPy."""
 
-    def __init__(self, lower: Any, term: Term, shape: Sequence[ir.Value]) -> None:
+    def __init__(self, lower: Lower, term: Term, shape: Sequence[ir.Value]) -> None:
         self.lower, self.shape, self.size = lower, shape, shape[0]
         builder = lower.builder
         for length in shape[1:]:
@@ -137,7 +147,7 @@ class Loop:
                     differs = builder.and_(differs, builder.icmp_signed("!=", length, llvm.I64(1)))
                 fail_if(builder, differs, _MISMATCH)
 
-    def indices(self) -> contextlib.AbstractContextManager[Any]:
+    def indices(self) -> contextlib.AbstractContextManager[Sequence[ir.Value]]:
         return cgutils.loop_nest(self.lower.builder, self.shape, llvm.I64)
 
     def flat(self, indices: Sequence[ir.Value]) -> ir.Value:
@@ -156,7 +166,7 @@ class Loop:
         lower, indices = self.lower, self._own_indices(array, indices)
         return cgutils.get_item_pointer(lower.context, lower.builder, array.kind, _parts(lower, array), indices)
 
-    def value(self, term: Term, indices: Sequence[ir.Value], kind: Any) -> ir.Value:
+    def value(self, term: Term, indices: Sequence[ir.Value], kind: types.Type) -> ir.Value:
         lower = self.lower
         context, builder, found = lower.context, lower.builder, element_of(term.kind)
         if isinstance(term, Formula):
@@ -177,7 +187,7 @@ class Loop:
             arrayobj.store_item(self.lower.context, self.lower.builder, target.kind, value, pointer)
 
 
-def allocate(lower: Any, term: Term, kind: Any) -> ir.Value:
+def allocate(lower: Lower, term: Term, kind: types.Array) -> ir.Value:
     """A new array that holds the term's values."""
     shape = shape_of(lower, term)
     loop = Loop(lower, term, shape)
@@ -186,7 +196,7 @@ def allocate(lower: Any, term: Term, kind: Any) -> ir.Value:
     return lower.hand_over(array)
 
 
-def store(lower: Any, target: Operand, term: Term) -> None:
+def store(lower: Lower, target: Operand, term: Term) -> None:
     """Write a term into an array, with the result that NumPy gives even where they overlap."""
     builder, parts = lower.builder, _parts(lower, target)
     loop = Loop(lower, term, cgutils.unpack_tuple(builder, parts.shape))
@@ -217,11 +227,11 @@ def _is_row(array: Operand) -> bool:
     return bool(array.kind.ndim == 1 and array.kind.layout == "C")
 
 
-def _hazards(lower: Any, target: Operand, sources: Sequence[Operand]) -> tuple[ir.Value, ir.Value]:
+def _hazards(lower: Lower, target: Operand, sources: Sequence[Operand]) -> tuple[ir.Value, ir.Value]:
     """Whether a forward loop, and a backward one, would read something that it has already overwritten."""
     context, builder = lower.context, lower.builder
 
-    def extent(array: Operand) -> tuple[Any, list[ir.Value], ir.Value, ir.Value]:
+    def extent(array: Operand) -> tuple[ir.Value, list[ir.Value], ir.Value, ir.Value]:
         parts = _parts(lower, array)
         start = builder.ptrtoint(parts.data, llvm.I64)
         shape, strides = cgutils.unpack_tuple(builder, parts.shape), cgutils.unpack_tuple(builder, parts.strides)
@@ -257,7 +267,7 @@ def _hazards(lower: Any, target: Operand, sources: Sequence[Operand]) -> tuple[i
     return not_forwards, not_backwards
 
 
-def _store_overlapping(lower: Any, loop: Loop, target: Operand, term: Term, needs_copy: ir.Value) -> None:
+def _store_overlapping(lower: Lower, loop: Loop, target: Operand, term: Term, needs_copy: ir.Value) -> None:
     context, builder = lower.context, lower.builder
     element = context.get_data_type(target.kind.dtype)
     size = builder.select(needs_copy, builder.mul(loop.size, _parts(lower, target).itemsize), llvm.I64(1))

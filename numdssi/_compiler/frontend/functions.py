@@ -1,7 +1,6 @@
 """Rules for the functions of `math` and NumPy. Those of float32 are left as calls for the optimiser."""
 
 import math
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -13,7 +12,7 @@ from .scalars import RULES, Rule, common, conversion, floating, maths, pick, rul
 
 
 def _function(name: str) -> Rule:
-    def rule(a: Any) -> Call:
+    def rule(a: types.Type) -> Call:
         return simple(floating(a), (floating(a),), lambda builder, x: maths(builder, name, x))
 
     return rule
@@ -24,7 +23,7 @@ def _rounded(name: str) -> Rule:
 
 
 def _binary_function(name: str) -> Rule:
-    def rule(a: Any, b: Any) -> Call:
+    def rule(a: types.Type, b: types.Type) -> Call:
         kind = floating(a, b)
         return simple(kind, (kind, kind), lambda builder, x, y: maths(builder, name, x, y))
 
@@ -46,7 +45,7 @@ rule_for(math.atan2, np.arctan2)(_binary_function("atan2"))
 
 
 @rule_for(math.log)
-def _logarithm(a: Any, *base: Any) -> Call | None:
+def _logarithm(a: types.Type, *base: types.Type) -> Call | None:
     if len(base) > 1:
         return None
     kind = floating(a, *base)
@@ -56,7 +55,7 @@ def _logarithm(a: Any, *base: Any) -> Call | None:
 
 
 @rule_for(math.ldexp, np.ldexp)
-def _ldexp(a: Any, exponent: Any) -> Call:
+def _ldexp(a: types.Type, exponent: types.Type) -> Call:
     kind = floating(a)
 
     def emit(builder: ir.IRBuilder, x: ir.Value, k: ir.Value) -> ir.Value:
@@ -69,7 +68,7 @@ def _ldexp(a: Any, exponent: Any) -> Call:
 
 
 def _rounding(name: str) -> Rule:
-    def rule(a: Any) -> Call | None:
+    def rule(a: types.Type) -> Call | None:
         if not isinstance(a, types.Float):
             return RULES[int](a)
         return Call(

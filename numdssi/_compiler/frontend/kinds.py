@@ -1,27 +1,31 @@
 """The Numba types that plugins add to the language, and the signature of an operation that we lower ourselves."""
 
 import inspect
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import types
-from numba.core.datamodel import models, register_default
+from numba.core import types, typing
+from numba.core.datamodel import DataModelManager, models, register_default
+from numba.core.typeconv import Conversion
 from numba.core.typing.templates import Signature
 from numba.np import numpy_support
 
 from numdssi._model import layout, spec
 from numdssi._model.errors import BuildError, Where
 
-Emit = Callable[[Any, Sequence[ir.Value]], ir.Value]
+if TYPE_CHECKING:
+    from .lowering import Lower
+
+Emit = Callable[["Lower", Sequence[ir.Value]], ir.Value]
 """Takes the function's `Lower` and the arguments, and returns a new reference."""
 
 
 class Call(Signature):
     """Its arguments are the bound object if any, the positional ones, then the keywords, each in the caller's order."""
 
-    def __init__(self, result: Any, arguments: Sequence[Any], emit: Emit, writes: bool = False) -> None:
+    def __init__(self, result: types.Type, arguments: Sequence[types.Type], emit: Emit, writes: bool = False) -> None:
         super().__init__(result, tuple(arguments), None)
         self.emit = emit
         self.writes = writes
@@ -56,10 +60,10 @@ class WeakFloat(types.Float):
     def key(self) -> str:
         return "weak float"
 
-    def can_convert_to(self, context: Any, other: Any) -> Any:
+    def can_convert_to(self, context: typing.Context, other: types.Type) -> Conversion | None:
         return context.can_convert(types.float64, other)
 
-    def can_convert_from(self, context: Any, other: Any) -> Any:
+    def can_convert_from(self, context: typing.Context, other: types.Type) -> Conversion | None:
         return context.can_convert(other, types.float64)
 
 
@@ -68,11 +72,11 @@ weak_float = WeakFloat("float64")
 
 @register_default(WeakFloat)
 class _WeakFloatModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
+    def __init__(self, manager: DataModelManager, kind: types.Type) -> None:
         super().__init__(manager, kind, ir.DoubleType())
 
 
-def strong(kind: Any, replacement: Any = types.float64) -> Any:
+def strong(kind: types.Type, replacement: types.Type = types.float64) -> types.Type:
     """A type as Numba's own code should see it."""
     if isinstance(kind, types.BaseAnonymousTuple) and any(strong(each) is not each for each in kind):
         return types.Tuple([strong(each, replacement) for each in kind])
@@ -93,7 +97,7 @@ class StructType(Reference):
         super().__init__(struct.cls.__name__)
 
     @property
-    def key(self) -> Any:
+    def key(self) -> Hashable:
         return self.struct.cls, self.stride, self.plugin
 
 
@@ -103,7 +107,7 @@ class RowType(Reference, types.IterableType):
         super().__init__(f"Bank({member}, {count})")
 
     @property
-    def key(self) -> Any:
+    def key(self) -> Hashable:
         return self.member, self.count
 
     @property
@@ -114,7 +118,7 @@ class RowType(Reference, types.IterableType):
 @register_default(StructType)
 @register_default(RowType)
 class _ReferenceModel(models.StructModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
+    def __init__(self, manager: DataModelManager, kind: types.Type) -> None:
         super().__init__(manager, kind, [("base", types.voidptr), ("index", types.int64)])
 
 
@@ -126,7 +130,7 @@ class RowPart(types.IterableType):
         super().__init__(f"part of {whole}")
 
     @property
-    def key(self) -> Any:
+    def key(self) -> Hashable:
         return self.whole
 
     @property
@@ -136,7 +140,7 @@ class RowPart(types.IterableType):
 
 @register_default(RowPart)
 class _RowPartModel(models.StructModel):
-    def __init__(self, manager: Any, kind: RowPart) -> None:
+    def __init__(self, manager: DataModelManager, kind: RowPart) -> None:
         numbers = [(name, types.int64) for name in ("start", "step", "count")]
         super().__init__(manager, kind, [("whole", kind.whole), *numbers])
 
@@ -147,25 +151,25 @@ class RowIterator(types.SimpleIteratorType):
         super().__init__(f"iter({row})", row.member)
 
     @property
-    def key(self) -> Any:
+    def key(self) -> Hashable:
         return self.row
 
 
 @register_default(RowIterator)
 class _RowIteratorModel(models.StructModel):
-    def __init__(self, manager: Any, kind: RowIterator) -> None:
+    def __init__(self, manager: DataModelManager, kind: RowIterator) -> None:
         super().__init__(manager, kind, [("row", kind.row), ("next", types.EphemeralPointer(types.int64))])
 
 
 class Segments(types.SimpleIteratorType):
-    def __init__(self, events: Any) -> None:
+    def __init__(self, events: types.Array) -> None:
         self.events = events
         super().__init__(f"segments({events})", types.Tuple([types.int64, types.int64, events]))
 
 
 @register_default(Segments)
 class _SegmentsModel(models.StructModel):
-    def __init__(self, manager: Any, kind: Segments) -> None:
+    def __init__(self, manager: DataModelManager, kind: Segments) -> None:
         cursor = types.EphemeralPointer(types.int64)
         super().__init__(
             manager, kind, [("n", types.int64), ("events", kind.events), ("start", cursor), ("first", cursor)]
@@ -180,7 +184,7 @@ class Known(types.Dummy):
         super().__init__(getattr(value, "__qualname__", None) or type(value).__name__)
 
     @property
-    def key(self) -> Any:
+    def key(self) -> Hashable:
         value = self.value  # a bound method is a new object each time that it is named
         return (
             (id(value.__self__), value.__name__)
@@ -199,37 +203,37 @@ nothing = Known(NOTHING)
 class Bound(types.Type):
     """A method with its object, whose value it shares."""
 
-    def __init__(self, function: Any, this: Any) -> None:
+    def __init__(self, function: Callable[..., Any], this: types.Type) -> None:
         self.function, self.this = function, this
         super().__init__(f"{this}.{function.__name__}")
 
     @property
-    def key(self) -> Any:
+    def key(self) -> Hashable:
         return self.function, self.this
 
 
 @register_default(Bound)
 class _BoundModel(models.ProxyModel):
-    def __init__(self, manager: Any, kind: Bound) -> None:
+    def __init__(self, manager: DataModelManager, kind: Bound) -> None:
         super().__init__(manager, kind)
         self._proxied_model = manager.lookup(kind.this)
 
-    def traverse(self, builder: ir.IRBuilder) -> list[Any]:
+    def traverse(self, builder: ir.IRBuilder) -> list[tuple[types.Type, Callable[[ir.Value], ir.Value]]]:
         return [(self.fe_type.this, lambda value: value)]
 
-    def inner_models(self) -> list[Any]:
+    def inner_models(self) -> list[models.DataModel]:
         return [self._proxied_model]
 
 
-def is_real(kind: Any) -> bool:
+def is_real(kind: types.Type) -> bool:
     return isinstance(kind, types.Float | types.Integer | types.Boolean)
 
 
-def is_real_tuple(kind: Any) -> bool:
+def is_real_tuple(kind: types.Type) -> bool:
     return isinstance(kind, types.BaseTuple) and len(kind) > 0 and all(map(is_real, kind))
 
 
-def dtype_of(kind: Any) -> Any:
+def dtype_of(kind: types.Type) -> types.Type | None:
     """The type of number that a `dtype` argument names, or None."""
     if isinstance(kind, types.DTypeSpec):
         return kind.dtype if isinstance(kind.dtype, types.Number | types.Boolean) else None
@@ -239,7 +243,7 @@ def dtype_of(kind: Any) -> Any:
     return None
 
 
-def shown(kind: Any) -> str:
+def shown(kind: types.Type) -> str:
     """A type as an author would say it."""
     kind = types.unliteral(kind)
     if isinstance(kind, types.Optional):

@@ -138,20 +138,20 @@ def _joined(parts: Any) -> Any:
     return result
 
 
-def _are_rows(rows: Any, *more: Any, **named: Any) -> bool:
+def _are_rows(rows: types.Type, *more: types.Type, **named: types.Type) -> bool:
     is_uniform = isinstance(rows, types.List | types.UniTuple)
     return is_uniform and getattr(rows.dtype, "ndim", 0) == 1 and not more and not named
 
 
-def _are_numbers(*kinds: Any, **named: Any) -> bool:
+def _are_numbers(*kinds: types.Type, **named: types.Type) -> bool:
     return all(map(is_real, (*kinds, *named.values())))
 
 
-def _is_one_array(*kinds: Any, **named: Any) -> bool:
+def _is_one_array(*kinds: types.Type, **named: types.Type) -> bool:
     return len(kinds) == 1 and not named and isinstance(kinds[0], types.Array)
 
 
-def _are_matrices(*kinds: Any, **named: Any) -> bool:
+def _are_matrices(*kinds: types.Type, **named: types.Type) -> bool:
     return [getattr(kind, "ndim", 0) for kind in kinds] == [2, 2] and not named
 
 
@@ -180,7 +180,9 @@ _SUBSTITUTES: dict[Any, tuple[Any, Callable[..., bool]]] = {
 }
 
 
-def substitute(function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
+def substitute(
+    function: Callable[..., Any], arguments: Sequence[types.Type], keywords: dict[str, types.Type]
+) -> Callable[..., Any] | None:
     """The function here that does another's work for these types, if there is one."""
     if function is np.array and len(arguments) + len(keywords) == 2 and arguments and _are_rows(arguments[0]):
         return _stacked_as

@@ -1,7 +1,5 @@
 """Just enough debug information to trace an optimised instruction back to the author's line."""
 
-from typing import Any
-
 from llvmlite import ir
 
 from .llvm import I32
@@ -13,7 +11,7 @@ class Lines:
     def __init__(self) -> None:
         self.files: list[str] = []
 
-    def describe(self, function: ir.Function, path: str) -> Any:
+    def describe(self, function: ir.Function, path: str) -> ir.DIValue:
         module = function.module
         if path not in self.files:
             self.files.append(path)
@@ -32,5 +30,5 @@ class Lines:
         function.set_metadata("dbg", scope)
         return scope
 
-    def location(self, scope: Any, line: int) -> Any:
+    def location(self, scope: ir.DIValue, line: int) -> ir.DIValue:
         return scope.parent.add_debug_info("DILocation", {"line": max(line, 0), "scope": scope})

@@ -4,10 +4,11 @@ import collections
 import contextlib
 import functools
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from llvmlite import ir as llvm_ir
 from numba.core import cgutils, ir, lowering, types
+from numba.core.typing.templates import Signature
 
 from numdssi._model.errors import Where, is_ours
 
@@ -17,10 +18,13 @@ from .faults import is_fault_return
 from .formulas import ArrayCall, Formula, Operand, Term
 from .kinds import Bound, Call, Mistake, StructType
 
+if TYPE_CHECKING:
+    from .typer import Typer
+
 Value: TypeAlias = llvm_ir.Value
 
 
-def _writes(node: Any, call: Any) -> bool:
+def _writes(node: ir.Inst, call: Signature | None) -> bool:
     return isinstance(node, ir.SetItem | ir.StaticSetItem) or getattr(call, "writes", False)
 
 
@@ -31,13 +35,14 @@ class Lower(lowering.Lower):
         super().init()
         calls = self.fndesc.calltypes.items()
         self.metadata["writes"] = any(_writes(node, call) for node, call in calls)
-        self._held: dict[int, tuple[Any, Value, Value]] = {}
-        self.typer = self.metadata["typer"]
+        self._held: dict[int, tuple[types.Type, Value, Value]] = {}
+        self.typer: Typer = self.metadata["typer"]
         self.file = self.func_ir.func_id.code.co_filename
         self._definitions = self.func_ir._definitions
         self._deferrable = self._find_deferrable()
         self._deferred: dict[str, Term] = {}
-        self._scope: Any = None
+        self.voice_functions: dict[tuple[types.Type, ...], int] = {}
+        self._scope: llvm_ir.DIValue | None = None
 
     @property
     def _cleans_up(self) -> bool:
@@ -71,7 +76,7 @@ class Lower(lowering.Lower):
             self.context.nrt.decref(builder, kind, builder.load(slot))
         builder.ret(fault)
 
-    def _has_references(self, kind: Any) -> bool:
+    def _has_references(self, kind: types.Type) -> bool:
         return bool(self.context.data_model_manager[kind].contains_nrt_meminfo())
 
     def pre_lower(self) -> None:
@@ -80,7 +85,7 @@ class Lower(lowering.Lower):
         if not is_ours(self.file):
             self._scope = self.typer.session.lines.describe(self.builder.function, self.file)
 
-    def lower_inst(self, inst: Any) -> None:
+    def lower_inst(self, inst: ir.Stmt) -> None:
         if self._scope:
             self.builder.where = Where(self.file, self.loc.line)
             self.builder.debug_metadata = self.typer.session.lines.location(self._scope, self.loc.line)
@@ -94,7 +99,7 @@ class Lower(lowering.Lower):
             error.loc = self.loc  # type: ignore[attr-defined]
             raise
 
-    def _lower_statement(self, inst: Any) -> None:
+    def _lower_statement(self, inst: ir.Stmt) -> None:
         call = self.fndesc.calltypes.get(inst) if not isinstance(inst, ir.Assign) else None
         if isinstance(inst, ir.Assign) and inst.target.name in self._deferrable:
             self._deferred[inst.target.name] = self._lower_term(inst.value)
@@ -107,46 +112,49 @@ class Lower(lowering.Lower):
         else:
             super().lower_inst(inst)
 
-    def _ends_update_in_place(self, inst: Any) -> bool:
+    def _ends_update_in_place(self, inst: ir.Stmt) -> bool:
         """`self.array += x` ends by assigning the array to the field that holds it already."""
         if not isinstance(inst, ir.SetAttr) or not isinstance(self.typeof(inst.value.name), types.Array):
             return False
         update = self._source(inst.value)
-        field: Any = self._source(update.lhs) if getattr(update, "op", None) == "inplace_binop" else None
-        return getattr(field, "op", None) == "getattr" and (field.value, field.attr) == (inst.target, inst.attr)
+        if not isinstance(update, ir.Expr) or update.op != "inplace_binop":
+            return False
+        field = self._source(update.lhs)
+        is_field = isinstance(field, ir.Expr) and field.op == "getattr"
+        return is_field and (field.value, field.attr) == (inst.target, inst.attr)
 
-    def _source(self, variable: Any) -> Any:
+    def _source(self, variable: ir.Var) -> ir.Inst:
         """The expression that gives a variable its value, if there is just one."""
         definitions = self._definitions.get(getattr(variable, "name", ""), [])
         source = definitions[0] if len(definitions) == 1 else None
         return self._source(source) if isinstance(source, ir.Var) else source
 
-    def lower_assign(self, ty: Any, inst: Any) -> Value:
+    def lower_assign(self, ty: types.Type, inst: ir.Stmt) -> Value:
         if isinstance(inst.value, ir.Const | ir.Global | ir.FreeVar) and inst.value.value is not ir.UNDEFINED:
             return constants.emit(self, self.typer.session.baked, ty, inst.value.value)
         return super().lower_assign(ty, inst)
 
-    def lower_expr(self, resty: Any, expr: Any) -> Value:
+    def lower_expr(self, resty: types.Type, expr: ir.Expr) -> Value:
         call = self._call_of(expr)
         if call is None:
             return super().lower_expr(resty, expr)
         result = self._materialised(self._emit(call, self._arguments(expr)))
         return self.context.cast(self.builder, result or self.context.get_dummy_value(), call.return_type, resty)
 
-    def _materialised(self, result: Any) -> Any:
+    def _materialised(self, result: Value | Formula) -> Value:
         if not isinstance(result, Formula):
             return result
         array = formulas.allocate(self, result, result.kind)
         self.release_terms([result])
         return array
 
-    def _call_of(self, expr: Any) -> Call | None:
+    def _call_of(self, expr: ir.Expr) -> Call | None:
         if expr.op == "getattr":
             return self.typer.attribute(self.typeof(expr.value.name), expr.attr)
         call = self.fndesc.calltypes.get(expr)
         return call if isinstance(call, Call) else None
 
-    def _arguments(self, node: Any) -> list[Any]:
+    def _arguments(self, node: ir.Inst) -> list[ir.Var]:
         """The variables that a statement or an expression passes, in the order of its `Call`."""
         if isinstance(node, ir.SetAttr):
             return [node.target, node.value]
@@ -162,31 +170,31 @@ class Lower(lowering.Lower):
         starred = range(len(self.typeof(node.vararg.name))) if node.vararg else ()
         return [*this, *node.args, *(lowering._VarArgItem(node.vararg, i) for i in starred), *dict(node.kws).values()]
 
-    def _load(self, variable: Any, kind: Any) -> Value:
+    def _load(self, variable: ir.Var, kind: types.Type) -> Value:
         if isinstance(variable, ir.Var) and isinstance(self.typeof(variable.name), Bound):
             return self.loadvar(variable.name)
         if isinstance(variable, ir.Var):
             return self._as_argument(self.loadvar(variable.name), self.typeof(variable.name), kind)
         return self._cast_var(variable, kind)
 
-    def _emit(self, call: Call, variables: Sequence[Any]) -> Any:
+    def _emit(self, call: Call, variables: Sequence[ir.Var]) -> Value | Term:
         pairs = zip(variables, call.args, strict=True)
         if not isinstance(call, ArrayCall):
             return call.emit(self, [self._load(variable, kind) for variable, kind in pairs])
         return self._emit_terms(call, [self._term(variable, kind) for variable, kind in pairs])
 
-    def _emit_terms(self, call: ArrayCall, terms: Sequence[Term]) -> Any:
+    def _emit_terms(self, call: ArrayCall, terms: Sequence[Term]) -> Value | Term:
         result = call.emit(self, terms)
         if not call.defers:
             self.release_terms(terms)
         return result
 
-    def _term(self, variable: Any, kind: Any) -> Term:
+    def _term(self, variable: ir.Var, kind: types.Type) -> Term:
         if getattr(variable, "name", None) in self._deferred:
             return self._deferred.pop(variable.name)
         return Operand(kind, self.hold(kind, self.share(kind, self._load(variable, kind))), self._port_of(variable))
 
-    def _lower_term(self, expr: Any) -> Term:
+    def _lower_term(self, expr: ir.Expr) -> Term:
         call = self._call_of(expr)
         assert call is not None
         if expr.op == "getattr":  # a method, such as the `max` of `np.abs(x).max()`
@@ -198,7 +206,7 @@ class Lower(lowering.Lower):
             for operand in formulas.operands(term):
                 self.decref(operand.kind, self.hand_over(operand.value))
 
-    def _port_of(self, variable: Any) -> str | None:
+    def _port_of(self, variable: ir.Var) -> str | None:
         source = self._source(variable)
         operation = getattr(source, "op", None)
         if (
@@ -242,16 +250,16 @@ class Lower(lowering.Lower):
 
     # What the rules' emitters use.
 
-    def _as_argument(self, value: Value, given: Any, wanted: Any) -> Value:
+    def _as_argument(self, value: Value, given: types.Type, wanted: types.Type) -> Value:
         if isinstance(given, types.BaseTuple) and isinstance(wanted, types.Array):
             return arrays.on_stack(self.context, self.builder, wanted, given, value)
         return self.context.cast(self.builder, value, given, wanted)
 
-    def share(self, kind: Any, value: Value) -> Value:
+    def share(self, kind: types.Type, value: Value) -> Value:
         self.incref(kind, value)
         return value
 
-    def apply(self, call: Call, kinds: Sequence[Any], values: Sequence[Value]) -> Value:
+    def apply(self, call: Call, kinds: Sequence[types.Type], values: Sequence[Value]) -> Value:
         casts = zip(values, kinds, call.args, strict=True)
         passed = [self._as_argument(*each) for each in casts]
         if not isinstance(call, ArrayCall):
@@ -259,7 +267,7 @@ class Lower(lowering.Lower):
         terms = [Operand(kind, self.share(kind, value)) for kind, value in zip(call.args, passed, strict=True)]
         return self._materialised(self._emit_terms(call, terms))
 
-    def hold(self, kind: Any, value: Value) -> Value:
+    def hold(self, kind: types.Type, value: Value) -> Value:
         """Note a reference that no variable has, for a fault to release."""
         if self._cleans_up and self._has_references(kind):
             slot = cgutils.alloca_once(self.builder, value.type)
@@ -279,7 +287,7 @@ class Lower(lowering.Lower):
             memory = self.builder.alloca(llvm.I64, markers.SCRATCH_BYTES // 8)
             return self.builder.bitcast(memory, llvm.BYTE_POINTER)
 
-    def read_record(self, kind: Any, record: Value, name: str) -> Value:
+    def read_record(self, kind: types.Record, record: Value, name: str) -> Value:
         field = llvm.at(self.builder, record, kind.offset(name), llvm.I32)
         return self.builder.sext(self.builder.load(field, align=1), llvm.I64)
 

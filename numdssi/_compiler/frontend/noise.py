@@ -3,10 +3,12 @@
 The generator hashes a counter, so a loop that draws one number per sample still vectorises.
 """
 
+from __future__ import annotations
+
 import math
 import random
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from llvmlite import ir
@@ -17,6 +19,9 @@ from numdssi._model import layout
 from . import llvm
 from .faults import context_of
 from .kinds import Call, Mistake
+
+if TYPE_CHECKING:
+    from .lowering import Lower
 
 _STEP = 0x9E3779B9  # odd, so the counter visits every value
 _ROUNDS = ((16, 0x85EBCA6B), (13, 0xC2B2AE35))  # the constants of MurmurHash3's finaliser
@@ -45,21 +50,21 @@ def restart() -> None:
     """Go back to the start of the sequence."""
 
 
-def _emit_bits(lower: Any, values: Sequence[ir.Value]) -> ir.Value:
+def _emit_bits(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
     builder, counter = lower.builder, _word(lower.builder, layout.NOISE)
     value = builder.add(builder.load(counter), llvm.I32(_STEP))
     builder.store(value, counter)
     return _hash(builder, value)
 
 
-def _emit_restart(lower: Any, values: Sequence[ir.Value]) -> None:
+def _emit_restart(lower: Lower, values: Sequence[ir.Value]) -> None:
     builder = lower.builder
     if values:
         builder.store(_hash(builder, values[0]), _word(builder, layout.SEED))
     builder.store(builder.load(_word(builder, layout.SEED)), _word(builder, layout.NOISE))
 
 
-PRIMITIVES: dict[Any, Callable[..., Call]] = {
+PRIMITIVES: dict[object, Callable[..., Call]] = {
     _bits: lambda typer: Call(types.uint32, (), _emit_bits),
     _set_seed: lambda typer, seed: Call(types.none, (types.uint32,), _emit_restart),
     restart: lambda typer: Call(types.none, (), _emit_restart),
@@ -160,7 +165,9 @@ def is_random(value: Any) -> bool:
     return in_numpy or isinstance(owner, random.Random | np.random.RandomState | np.random.Generator)
 
 
-def replacement(function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
+def replacement(
+    function: Callable[..., Any], arguments: Sequence[types.Type], keywords: dict[str, types.Type]
+) -> Callable[..., Any]:
     """The function that does the work of a random one for these arguments."""
     one, many, size_position = _FORMS.get(function, (None, None, 0))
     form = many if len(arguments) > size_position or "size" in keywords else one

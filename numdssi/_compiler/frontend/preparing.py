@@ -1,16 +1,19 @@
 """Changes to an author's function before its types are inferred."""
 
+from __future__ import annotations
+
 import ast
 import dis
 import functools
 import inspect
 import itertools
 import types
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numba.core import analysis, interpreter, ir, untyped_passes
+from llvmlite import ir as llvm_ir
+from numba.core import analysis, compiler, interpreter, ir, untyped_passes
 from numba.core import types as kinds
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.ir_utils import build_definitions
@@ -20,6 +23,10 @@ from numdssi._model.errors import Where
 from . import diagnosis, printing, rewriting
 from .faults import fail_if
 from .kinds import Call, Misplaced, strong
+
+if TYPE_CHECKING:
+    from .lowering import Lower
+    from .typer import Typer
 
 _HANDLER = "compiled code cannot use try or with", "Test the condition with if. A fault silences just one block."
 _KEYWORDS = "compiled code cannot use ** in a call", "Name each argument."
@@ -41,7 +48,7 @@ def _instructions(code: types.CodeType) -> list[tuple[dis.Instruction, int]]:
     return [(each, lines.get(each.offset) or code.co_firstlineno) for each in dis.get_instructions(code)]
 
 
-def prepared(function: Any, cls: type | None) -> Any:
+def prepared(function: types.FunctionType, cls: type | None) -> types.FunctionType:
     """A copy of a function that Numba can take. `cls` is the class of its first argument."""
     for instruction, line in _instructions(function.__code__):
         if refusal := _REFUSED_OPERATIONS.get(instruction.opname):
@@ -54,7 +61,7 @@ def prepared(function: Any, cls: type | None) -> Any:
     return clone
 
 
-def _without_handlers(code: Any) -> Any:
+def _without_handlers(code: types.CodeType) -> types.CodeType:
     """From 3.12 a comprehension has an exception handler of Python's own, which Numba may take for a try."""
     if not hasattr(code, "co_exceptiontable") or code.co_flags & inspect.CO_GENERATOR:  # Numba knows a generator's
         return code
@@ -62,7 +69,7 @@ def _without_handlers(code: Any) -> Any:
     return code.replace(co_exceptiontable=b"", co_consts=constants)
 
 
-def _handler_line(function: Any) -> int:
+def _handler_line(function: Callable[..., Any]) -> int:
     nodes = ast.walk(found[0]) if (found := rewriting.definition_of(function)) else ()
     lines = (node.lineno for node in nodes if isinstance(node, ast.Try | ast.With))
     return int(next(lines, function.__code__.co_firstlineno))
@@ -77,16 +84,16 @@ def _require_bound(is_bound: bool) -> None:
     pass
 
 
-def _type_strengthen(typer: Any, kind: Any) -> Call:
+def _type_strengthen(typer: Typer, kind: kinds.Type) -> Call:
     return Call(strong(kind), (strong(kind),), lambda lower, values: lower.share(strong(kind), values[0]))
 
 
-def _emit_require_bound(lower: Any, values: Sequence[Any]) -> None:
+def _emit_require_bound(lower: Lower, values: Sequence[llvm_ir.Value]) -> None:
     cause = "UnboundLocalError: a variable is used before it is assigned"
     fail_if(lower.builder, lower.builder.not_(values[0]), cause)
 
 
-PRIMITIVES = {
+PRIMITIVES: dict[object, Callable[..., Call]] = {
     _strengthen: _type_strengthen,
     _require_bound: lambda typer, flag: Call(kinds.none, (kinds.boolean,), _emit_require_bound),
     printing.write: lambda typer, *pieces: printing.resolve(pieces),
@@ -108,7 +115,7 @@ class _Interpreter(interpreter.Interpreter):
 class Translate(untyped_passes.TranslateByteCode):
     _name = "numdssi_translate"
 
-    def run_pass(self, state: Any) -> bool:
+    def run_pass(self, state: compiler.StateDict) -> bool:
         state["func_ir"] = _Interpreter(state["func_id"]).interpret(state["bc"])
         return True
 
@@ -122,7 +129,7 @@ class Prepare(FunctionPass):
     def __init__(self) -> None:
         FunctionPass.__init__(self)
 
-    def run_pass(self, state: Any) -> bool:
+    def run_pass(self, state: compiler.StateDict) -> bool:
         blocks = state.func_ir.blocks
         for block in blocks.values():
             body, block.body = block.body, []
@@ -133,7 +140,7 @@ class Prepare(FunctionPass):
         return True
 
 
-def _prepare(block: Any, statement: Any) -> None:
+def _prepare(block: ir.Block, statement: ir.Stmt) -> None:
     value, where = getattr(statement, "value", None), Where(statement.loc.filename, statement.loc.line)
     if isinstance(value, ir.Global | ir.FreeVar) and value.value is ir.UNDEFINED:
         raise diagnosis.undefined(value.name).at(where)
@@ -153,16 +160,16 @@ def _prepare(block: Any, statement: Any) -> None:
         block.body.append(statement)
 
 
-def _add(block: Any, value: Any) -> Any:
+def _add(block: ir.Block, value: ir.Inst) -> ir.Var:
     block.body.append(ir.Assign(value, block.scope.redefine("$added", value.loc), value.loc))
     return block.body[-1].target
 
 
-def _add_call(block: Any, function: Any, arguments: list[Any], loc: Any) -> Any:
+def _add_call(block: ir.Block, function: Callable[..., Any], arguments: list[ir.Var], loc: ir.Loc) -> ir.Var:
     return _add(block, ir.Expr.call(_add(block, ir.Global(function.__name__, function, loc)), arguments, (), loc))
 
 
-def _reads(statement: Any) -> set[str]:
+def _reads(statement: ir.Stmt) -> set[str]:
     if not isinstance(statement, ir.Assign):
         variables = statement.list_vars()
     elif isinstance(statement.value, ir.Var):
@@ -172,7 +179,7 @@ def _reads(statement: Any) -> set[str]:
     return {each.name for each in variables if not each.name.startswith("$")}
 
 
-def _check_bindings(blocks: dict[int, Any], code: types.CodeType) -> None:
+def _check_bindings(blocks: dict[int, ir.Block], code: types.CodeType) -> None:
     """Numba reads an unbound variable as zero, which for an event or a struct is a null pointer."""
     graph = analysis.compute_cfg_from_blocks(blocks)
     assigned = {label: {each.target.name for each in block.find_insts(ir.Assign)} for label, block in blocks.items()}

@@ -1,7 +1,9 @@
 """`print`, which the audit allows in instantiation methods."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
@@ -9,6 +11,9 @@ from numba.core import cgutils, types
 from .. import markers
 from . import llvm
 from .kinds import Call, Mistake, is_real, shown
+
+if TYPE_CHECKING:
+    from .lowering import Lower
 
 _STDOUT = 1
 
@@ -22,7 +27,7 @@ def _text(builder: ir.IRBuilder, text: str) -> ir.Value:
     return builder.bitcast(cgutils.global_constant(builder.module, "text", data), llvm.BYTE_POINTER)
 
 
-def resolve(pieces: Sequence[Any]) -> Call:
+def resolve(pieces: Sequence[types.Type]) -> Call:
     for kind in pieces:
         if not is_real(kind) and not isinstance(kind, types.StringLiteral):
             remedy = "Only instantiation methods can print, and only numbers and fixed text. Use interpret=True."
@@ -32,7 +37,7 @@ def resolve(pieces: Sequence[Any]) -> Call:
     ]
     layout = "".join({types.float64: "%g", types.int64: "%ld"}.get(kind, "%s") for kind in kinds)
 
-    def emit(lower: Any, values: Sequence[ir.Value]) -> None:
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> None:
         builder = lower.builder
         passed = [
             value if is_real(kind) else _text(builder, kind.literal_value)

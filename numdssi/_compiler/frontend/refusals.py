@@ -1,7 +1,7 @@
 """What Numba would compile but must not: access without checks, and what it would quietly give another meaning."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ _UNCHECKED_FUNCTIONS = ("as_strided", "carray", "farray", "frombuffer", "nditer"
 _UNCHECKED_ATTRIBUTES = ("ctypes", "flat")
 
 
-def check_call(function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> None:
+def check_call(function: Callable[..., Any], arguments: Sequence[types.Type], keywords: dict[str, types.Type]) -> None:
     first = arguments[0] if arguments else None
     if getattr(function, "__name__", None) in _UNCHECKED_FUNCTIONS and "num" in str(function.__module__):
         raise Mistake(f"{function.__name__} has no bounds checks", "Use slices or reshape.")
@@ -35,7 +35,7 @@ def check_call(function: Any, arguments: Sequence[Any], keywords: dict[str, Any]
         check_attribute(first, "reshape")
 
 
-def check_attribute(owner: Any, name: str) -> None:
+def check_attribute(owner: types.Type, name: str) -> None:
     if isinstance(owner, types.Array) and name in _UNCHECKED_ATTRIBUTES:
         raise Mistake(f"an array's .{name} has no bounds checks", "Index the array itself.")
     if isinstance(owner, types.Array) and name == "sort":
@@ -44,7 +44,7 @@ def check_attribute(owner: Any, name: str) -> None:
         raise Mistake("only a contiguous array can be reshaped", "In an instantiation method, call .copy() first.")
 
 
-def assignment_to(owner: Any, name: str) -> Mistake:
+def assignment_to(owner: types.Type, name: str) -> Mistake:
     if isinstance(owner, types.Record):
         return Mistake("events are read-only", "Copy the field to a variable.")
     return Mistake(f"cannot assign to the attribute {name} of {shown(owner)}", "Only declared state can change.")

@@ -14,6 +14,7 @@ import functools
 import inspect
 import linecache
 import types
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,7 @@ def _definitions(source: str) -> dict[tuple[str, int], tuple[ast.FunctionDef, st
     return found
 
 
-def definition_of(function: Any) -> tuple[ast.FunctionDef, str] | None:
+def definition_of(function: Callable[..., Any]) -> tuple[ast.FunctionDef, str] | None:
     code = function.__code__
     try:
         source = "".join(linecache.getlines(code.co_filename, function.__globals__))
@@ -62,7 +63,7 @@ def definition_of(function: Any) -> tuple[ast.FunctionDef, str] | None:
         return None
 
 
-def rewritten(function: Any, cls: type | None) -> Any:
+def rewritten(function: types.FunctionType, cls: type | None) -> types.FunctionType:
     """`cls` is the class of the first argument, or that argument itself in a class method."""
     if not (found := definition_of(function)):
         return function
@@ -74,7 +75,7 @@ def rewritten(function: Any, cls: type | None) -> Any:
     return rewriter.compiled(rewriter.visit(copy.deepcopy(found[0])))
 
 
-def _outline(code: types.CodeType) -> list[Any]:
+def _outline(code: types.CodeType) -> list[tuple[str, str | None]]:
     """What a function does, less what depends on the code around it."""
     steps = []
     for step in dis.get_instructions(code):
@@ -87,7 +88,7 @@ def _outline(code: types.CodeType) -> list[Any]:
     return steps
 
 
-def _statements(source: str, place: Any) -> list[Any]:
+def _statements(source: str, place: ast.AST) -> list[Any]:
     tree = ast.parse(source)
     for node in ast.walk(tree):
         ast.copy_location(node, place)
@@ -112,7 +113,9 @@ def _do_nothing(*arguments: Any) -> None:
 
 
 class _Rewriter(ast.NodeTransformer):
-    def __init__(self, function: Any, cls: type | None, definition: ast.FunctionDef, holder: str) -> None:
+    def __init__(
+        self, function: types.FunctionType, cls: type | None, definition: ast.FunctionDef, holder: str
+    ) -> None:
         self._function, self._cls, self._holder = function, cls, holder
         self._cells = dict(zip(function.__code__.co_freevars, function.__closure__ or (), strict=True))
         self._definition = definition
@@ -124,11 +127,11 @@ class _Rewriter(ast.NodeTransformer):
             return is_special or _is_super(node) or _mixes_stars(node)
         if isinstance(node, ast.For):
             return _is_unrollable(node)
-        if statements.is_array_assignment(node):
+        if isinstance(node, ast.Assign | ast.AugAssign) and statements.is_array_assignment(node):
             return len(getattr(node, "targets", ())) > 1 or statements.first_branch(node, self._value) is not None
         return isinstance(node, ast.List | ast.JoinedStr) or any(map(_is_built_text, _messages(node)))
 
-    def compiled(self, definition: ast.FunctionDef) -> Any:
+    def compiled(self, definition: ast.FunctionDef) -> types.FunctionType:
         # The class keeps the spelling of private names, and the function makes the cells free variables.
         scope = "pass" if self._holder in self._cells else f"global {self._holder}"
         outer: Any = ast.parse(f"def outer({', '.join(self._cells)}):\n {scope}\n class {self._holder}: pass")
@@ -155,15 +158,15 @@ class _Rewriter(ast.NodeTransformer):
             return None
         return self._function.__globals__.get(node.id, vars(builtins).get(node.id))
 
-    def _named(self, value: Any, place: Any) -> Any:
+    def _named(self, value: object, place: ast.AST) -> ast.expr:
         name = f"_value{len(self._cells)}_"
         self._cells[name] = types.CellType(value)
         return ast.copy_location(ast.Name(name, ast.Load()), place)
 
-    def _call(self, function: Any, arguments: list[Any], place: Any) -> Any:
+    def _call(self, function: object, arguments: list[ast.expr], place: ast.AST) -> ast.expr:
         return ast.copy_location(ast.Call(self._named(function, place), arguments, []), place)
 
-    def visit_FunctionDef(self, node: ast.FunctionDef) -> Any:
+    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
         statements.freeze_lists(node, self._value)
         return self.generic_visit(node)
 
@@ -208,7 +211,7 @@ class _Rewriter(ast.NodeTransformer):
 
     visit_Assert = visit_Raise
 
-    def visit_Attribute(self, node: ast.Attribute) -> Any:
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         if not _is_super(node.value):
             return self.generic_visit(node)
         member = self._inherited(node)
@@ -216,7 +219,7 @@ class _Rewriter(ast.NodeTransformer):
             return self._call(member.fget, [self._this(node)], node)
         return self._named(getattr(member, "__func__", member), node)
 
-    def visit_Call(self, node: Any) -> Any:
+    def visit_Call(self, node: ast.Call) -> ast.AST:
         if isinstance(node.func, ast.Attribute) and _is_super(node.func.value):
             member = self._inherited(node.func)
             if not isinstance(member, staticmethod | property):
@@ -226,7 +229,7 @@ class _Rewriter(ast.NodeTransformer):
         if self._value(node.func) is print:
             return self._call(printing.write, _pieces(node), node)
         if _mixes_stars(node):  # Numba misreads the bytecode of these
-            names = ast.Constant(" ".join(each.arg for each in node.keywords))
+            names = ast.Constant(" ".join(str(each.arg) for each in node.keywords))
             values, positional = [each.value for each in node.keywords], ast.Tuple(node.args, ast.Load())
             return self._call(binding.with_keywords, [node.func, names, positional, *values], node)
         if self._value(node.func) is np.array and node.args and isinstance(node.args[0], ast.ListComp):
@@ -236,7 +239,7 @@ class _Rewriter(ast.NodeTransformer):
         result = self._folded(fold, node.args[0])
         return ast.copy_location(ast.BinOp(node.args[1], ast.Add(), result), node) if node.args[1:] else result
 
-    def _this(self, place: Any) -> Any:
+    def _this(self, place: ast.AST) -> ast.expr:
         return ast.copy_location(ast.Name(self._function.__code__.co_varnames[0], ast.Load()), place)
 
     def _inherited(self, node: Any) -> Any:
@@ -286,7 +289,7 @@ def _is_unrollable(node: ast.For) -> bool:
     return not has_exit and not all(isinstance(each, ast.Constant) for each in node.iter.elts)
 
 
-def _messages(node: ast.AST) -> list[Any]:
+def _messages(node: ast.AST) -> list[ast.expr]:
     if isinstance(node, ast.Raise):
         return node.exc.args if isinstance(node.exc, ast.Call) else []
     return [node.msg] if isinstance(node, ast.Assert) and node.msg else []
@@ -296,7 +299,7 @@ def _is_built_text(node: ast.AST) -> bool:
     return not isinstance(node, ast.Constant | ast.Name)
 
 
-def _as_written(node: Any) -> Any:
+def _as_written(node: ast.expr) -> ast.expr:
     if not _is_built_text(node):
         return node
     parts: Any = node.values if isinstance(node, ast.JoinedStr) else None
@@ -308,7 +311,7 @@ def _part_as_written(part: Any) -> str:
     return str(part.value) if isinstance(part, ast.Constant) else f"{{{ast.unparse(part.value)}}}"
 
 
-def _pieces(node: ast.Call) -> list[Any]:
+def _pieces(node: ast.Call) -> list[ast.expr]:
     """What a call of `print` writes, in order."""
     options = {"sep": ast.Constant(" "), "end": ast.Constant("\n"), **{each.arg: each.value for each in node.keywords}}
     pieces: list[Any] = []

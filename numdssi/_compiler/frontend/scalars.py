@@ -1,10 +1,12 @@
 """Arithmetic on single numbers, with NumPy 2's promotion."""
 
+from __future__ import annotations
+
 import inspect
 import math
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from llvmlite import ir
@@ -17,14 +19,17 @@ from . import llvm
 from .faults import fail_if
 from .kinds import Call, is_real, weak_float
 
+if TYPE_CHECKING:
+    from .lowering import Lower
+
 Rule = Callable[..., Call | None]
-RULES: dict[Any, Rule] = {}
+RULES: dict[object, Rule] = {}
 """By the Python function. A rule takes real types, and returns None to leave the case to Numba."""
 
 _LONGEST_PRODUCT = 64
 
 
-def rule_for(*functions: Any) -> Callable[[Rule], Rule]:
+def rule_for(*functions: Callable[..., Any]) -> Callable[[Rule], Rule]:
     def register(rule: Rule) -> Rule:
         RULES.update(dict.fromkeys(functions, rule))
         return rule
@@ -32,7 +37,7 @@ def rule_for(*functions: Any) -> Callable[[Rule], Rule]:
     return register
 
 
-def resolve(function: Any, arguments: Sequence[Any]) -> Call | None:
+def resolve(function: Callable[..., Any], arguments: Sequence[types.Type]) -> Call | None:
     rule = RULES.get(function)
     if rule is None or not all(map(is_real, arguments)):
         return None
@@ -41,7 +46,7 @@ def resolve(function: Any, arguments: Sequence[Any]) -> Call | None:
     return rule(*arguments) if len(arguments) == code.co_argcount or takes_more else None
 
 
-def common(*kinds: Any) -> Any:
+def common(*kinds: types.Type) -> types.Type:
     """The type in which numbers of these types meet. No integer widens a float."""
     for real in (types.float64, types.float32, weak_float):
         if any(kind is real for kind in kinds):
@@ -57,16 +62,16 @@ def common(*kinds: Any) -> Any:
     return numpy_support.from_dtype(dtype) if fits else types.int64
 
 
-def floating(*kinds: Any) -> Any:
+def floating(*kinds: types.Type) -> types.Type:
     return common(weak_float, *kinds)
 
 
-def _same(*kinds: Any) -> Any:
+def _same(*kinds: types.Type) -> types.Type:
     """As `common`, but bools stay bools."""
     return types.boolean if all(isinstance(kind, types.Boolean) for kind in kinds) else common(*kinds)
 
 
-def simple(result: Any, kinds: Sequence[Any], emit: Callable[..., ir.Value]) -> Call:
+def simple(result: types.Type, kinds: Sequence[types.Type], emit: Callable[..., ir.Value]) -> Call:
     return Call(result, kinds, lambda lower, values: emit(lower.builder, *values))
 
 
@@ -80,7 +85,7 @@ def maths(builder: ir.IRBuilder, name: str, *values: ir.Value) -> ir.Value:
 
 
 def _arithmetic(real: str, whole: str) -> Rule:
-    def rule(a: Any, b: Any) -> Call:
+    def rule(a: types.Type, b: types.Type) -> Call:
         kind = common(a, b)
         return simple(kind, (kind, kind), getattr(ir.IRBuilder, real if isinstance(kind, types.Float) else whole))
 
@@ -93,7 +98,7 @@ rule_for(operator.mul, operator.imul, np.multiply)(_arithmetic("fmul", "mul"))
 
 
 @rule_for(operator.truediv, operator.itruediv, np.divide)
-def _divide(a: Any, b: Any) -> Call:
+def _divide(a: types.Type, b: types.Type) -> Call:
     kind = floating(a, b)
     return simple(kind, (kind, kind), ir.IRBuilder.fdiv)
 
@@ -119,7 +124,7 @@ def _whole_modulo(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, signed: bool)
 
 
 @rule_for(operator.mod, operator.imod, np.remainder)
-def _modulo(a: Any, b: Any) -> Call:
+def _modulo(a: types.Type, b: types.Type) -> Call:
     kind = common(a, b)
     if isinstance(kind, types.Float):
         return simple(kind, (kind, kind), _real_modulo)
@@ -127,7 +132,7 @@ def _modulo(a: Any, b: Any) -> Call:
 
 
 @rule_for(operator.floordiv, operator.ifloordiv, np.floor_divide)
-def _floor_divide(a: Any, b: Any) -> Call:
+def _floor_divide(a: types.Type, b: types.Type) -> Call:
     kind = common(a, b)
 
     def emit(builder: ir.IRBuilder, x: ir.Value, y: ir.Value) -> ir.Value:
@@ -150,7 +155,7 @@ def _floor_divide(a: Any, b: Any) -> Call:
 
 
 @rule_for(operator.pow, operator.ipow, np.power, pow)
-def _power(a: Any, b: Any) -> Call | None:
+def _power(a: types.Type, b: types.Type) -> Call | None:
     kind = common(a, b)
     exponent = b.literal_value if isinstance(b, types.IntegerLiteral) else None
     if exponent is not None and abs(exponent) <= _LONGEST_PRODUCT:
@@ -159,7 +164,7 @@ def _power(a: Any, b: Any) -> Call | None:
     if isinstance(kind, types.Float):
         return simple(kind, (kind, kind), lambda builder, x, y: maths(builder, "pow", x, y))
 
-    def emit(lower: Any, values: Sequence[ir.Value]) -> ir.Value:
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
         cause = "ValueError: an int to a negative power; make the base a float, as in 2.0 ** k"
         fail_if(lower.builder, lower.builder.icmp_signed("<", values[1], llvm.I64(0)), cause)
         builder = lower.builder
@@ -185,18 +190,18 @@ def _product(builder: ir.IRBuilder, x: ir.Value, exponent: int) -> ir.Value:
 
 
 @rule_for(np.square)
-def _square(a: Any) -> Call:
+def _square(a: types.Type) -> Call:
     return simple(common(a), (common(a),), lambda builder, x: _product(builder, x, 2))
 
 
-def compare(builder: ir.IRBuilder, symbol: str, kind: Any, a: ir.Value, b: ir.Value) -> ir.Value:
+def compare(builder: ir.IRBuilder, symbol: str, kind: types.Type, a: ir.Value, b: ir.Value) -> ir.Value:
     if isinstance(kind, types.Float):
         return (builder.fcmp_unordered if symbol == "!=" else builder.fcmp_ordered)(symbol, a, b)
     return (builder.icmp_signed if getattr(kind, "signed", False) else builder.icmp_unsigned)(symbol, a, b)
 
 
 def _comparison(symbol: str) -> Rule:
-    def rule(a: Any, b: Any) -> Call:
+    def rule(a: types.Type, b: types.Type) -> Call:
         kind = common(a, b)
         return simple(types.boolean, (kind, kind), lambda builder, x, y: compare(builder, symbol, kind, x, y))
 
@@ -212,7 +217,7 @@ rule_for(operator.ne, np.not_equal)(_comparison("!="))
 
 
 def _bitwise(emit: Callable[..., ir.Value]) -> Rule:
-    def rule(a: Any, b: Any) -> Call | None:
+    def rule(a: types.Type, b: types.Type) -> Call | None:
         kind = _same(a, b)
         return None if isinstance(kind, types.Float) else simple(kind, (kind, kind), emit)
 
@@ -225,7 +230,7 @@ rule_for(operator.xor, operator.ixor, np.bitwise_xor)(_bitwise(ir.IRBuilder.xor)
 
 
 def _shift(left: bool) -> Rule:
-    def rule(a: Any, b: Any) -> Call | None:
+    def rule(a: types.Type, b: types.Type) -> Call | None:
         if isinstance(common(a, b), types.Float):
             return None
         kind = common(a) if types.int64 in map(types.unliteral, (a, b)) else common(a, b)  # an int widens no shift
@@ -247,13 +252,13 @@ rule_for(operator.rshift, operator.irshift, np.right_shift)(_shift(left=False))
 
 
 @rule_for(operator.neg, np.negative)
-def _negate(a: Any) -> Call:
+def _negate(a: types.Type) -> Call:
     kind = common(a)
     return simple(kind, (kind,), ir.IRBuilder.fneg if isinstance(kind, types.Float) else ir.IRBuilder.neg)
 
 
 @rule_for(abs, np.abs, np.fabs, math.fabs)
-def _absolute(a: Any) -> Call:
+def _absolute(a: types.Type) -> Call:
     kind = common(a)
     if isinstance(kind, types.Float):
         return simple(kind, (kind,), lambda builder, x: maths(builder, "fabs", x))
@@ -263,7 +268,7 @@ def _absolute(a: Any) -> Call:
 
 
 @rule_for(np.sign)
-def _sign(a: Any) -> Call:
+def _sign(a: types.Type) -> Call:
     kind = common(a)
 
     def emit(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
@@ -273,7 +278,7 @@ def _sign(a: Any) -> Call:
     return simple(kind, (kind,), emit)
 
 
-def conversion(target: Callable[[Any], Any]) -> Rule:
+def conversion(target: Callable[[types.Type], types.Type]) -> Rule:
     return lambda a: simple(target(a), (target(a),), lambda builder, x: x)
 
 
@@ -284,23 +289,23 @@ rule_for(float)(conversion(lambda a: weak_float))
 
 
 @rule_for(operator.invert, np.invert)
-def _invert(a: Any) -> Call | None:
+def _invert(a: types.Type) -> Call | None:
     return None if isinstance(a, types.Float) else simple(_same(a), (_same(a),), ir.IRBuilder.not_)
 
 
 @rule_for(operator.not_, np.logical_not)
-def _not(a: Any) -> Call:
+def _not(a: types.Type) -> Call:
     return simple(types.boolean, (types.boolean,), ir.IRBuilder.not_)
 
 
-def pick(builder: ir.IRBuilder, symbol: str, kind: Any, best: ir.Value, *others: ir.Value) -> ir.Value:
+def pick(builder: ir.IRBuilder, symbol: str, kind: types.Type, best: ir.Value, *others: ir.Value) -> ir.Value:
     for other in others:
         best = builder.select(compare(builder, symbol, kind, other, best), other, best)
     return best
 
 
 def _extreme(symbol: str) -> Rule:
-    def rule(a: Any, b: Any, *more: Any) -> Call:
+    def rule(a: types.Type, b: types.Type, *more: types.Type) -> Call:
         kind = _same(a, b, *more)
         return simple(kind, [kind] * (2 + len(more)), lambda builder, *values: pick(builder, symbol, kind, *values))
 
@@ -308,7 +313,7 @@ def _extreme(symbol: str) -> Rule:
 
 
 def _extreme_or_nan(symbol: str, name: str) -> Rule:
-    def rule(a: Any, b: Any) -> Call | None:
+    def rule(a: types.Type, b: types.Type) -> Call | None:
         kind = common(a, b)
         if not isinstance(kind, types.Float):
             return _extreme(symbol)(a, b)
@@ -324,7 +329,7 @@ rule_for(np.maximum)(_extreme_or_nan(">", "maximum"))
 
 
 @rule_for(np.clip)
-def _clip(a: Any, low: Any, high: Any) -> Call:
+def _clip(a: types.Type, low: types.Type, high: types.Type) -> Call:
     kind = common(a, low, high)
     return simple(
         kind, [kind] * 3, lambda builder, x, lo, hi: pick(builder, "<", kind, pick(builder, ">", kind, x, lo), hi)
@@ -332,6 +337,6 @@ def _clip(a: Any, low: Any, high: Any) -> Call:
 
 
 @rule_for(np.where)
-def _where(condition: Any, a: Any, b: Any) -> Call:
+def _where(condition: types.Type, a: types.Type, b: types.Type) -> Call:
     kind = _same(a, b)
     return simple(kind, (types.boolean, kind, kind), ir.IRBuilder.select)

@@ -3,11 +3,13 @@
 Each is a Python function of an index and NumPy's own arguments. With None for the index it gives the length.
 """
 
+from __future__ import annotations
+
 import inspect
 import math
 import operator
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numba.core import types
@@ -16,6 +18,10 @@ from . import library, llvm
 from .faults import fail_if
 from .formulas import ArrayCall, Counter, Formula, Term, as_array, whole
 from .kinds import dtype_of, is_real, strong
+
+if TYPE_CHECKING:
+    from .lowering import Lower
+    from .typer import Typer
 
 
 def _zeros(i: Any, shape: int, dtype: Any = None) -> Any:
@@ -165,7 +171,7 @@ _ROWS = {"a", "array", "v", "x", "xp", "fp", "p"}
 _MODES = {_convolve: "full", _convolve_same: "same", _convolve_valid: "valid"}
 
 
-def _fits(form: Any, given: dict[str, Any]) -> bool:
+def _fits(form: Callable[..., Any], given: dict[str, types.Type]) -> bool:
     if form in _PRODUCTS:
         return [getattr(kind, "ndim", 0) for kind in given.values()] == ([2, 1] if form is _PRODUCTS[0] else [1, 2])
     if form in _MODES and getattr(given.get("mode", types.literal("full")), "literal_value", None) != _MODES[form]:
@@ -184,7 +190,9 @@ def _fits(form: Any, given: dict[str, Any]) -> bool:
     return True
 
 
-def resolve(typer: Any, function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> ArrayCall | None:
+def resolve(
+    typer: Typer, function: Callable[..., Any], arguments: Sequence[types.Type], keywords: dict[str, types.Type]
+) -> ArrayCall | None:
     for form in _SERIES.get(function, ()):
         try:
             given = inspect.signature(form).bind(None, *arguments, **keywords).arguments
@@ -196,7 +204,13 @@ def resolve(typer: Any, function: Any, arguments: Sequence[Any], keywords: dict[
     return None
 
 
-def _series(typer: Any, form: Any, arguments: Sequence[Any], keywords: dict[str, Any], dtype: Any) -> ArrayCall | None:
+def _series(
+    typer: Typer,
+    form: Callable[..., Any],
+    arguments: Sequence[types.Type],
+    keywords: dict[str, types.Type],
+    dtype: types.Type,
+) -> ArrayCall | None:
     if form is not _pad:
         arguments, keywords = [as_array(each) for each in arguments], {k: as_array(v) for k, v in keywords.items()}
     kinds = [*arguments, *keywords.values()]
@@ -206,7 +220,7 @@ def _series(typer: Any, form: Any, arguments: Sequence[Any], keywords: dict[str,
         return None
     kind = types.Array(stored, 1, "C")
 
-    def emit(lower: Any, terms: Sequence[Term]) -> Formula:
+    def emit(lower: Lower, terms: Sequence[Term]) -> Formula:
         context, builder, operands = lower.context, lower.builder, [whole(lower, term) for term in terms]
         values = [context.get_dummy_value(), *(each.value for each in operands)]
         count = context.cast(

@@ -3,7 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from numba.core import compiler, errors, typed_passes, types, untyped_passes
+from llvmlite import ir
+from numba.core import compiler, errors, typed_passes, types, typing, untyped_passes
+from numba.core.base import BaseContext
+from numba.core.compiler import CompileResult
 from numba.core.compiler_machinery import PassManager, register_pass
 
 from numdssi._model.errors import Error, Where
@@ -29,17 +32,18 @@ class _Lowering(typed_passes.BaseNativeLowering):
 class Session:
     def __init__(self) -> None:
         self.baked, self.lines, self.mistakes = Baked(), Lines(), diagnosis.Mistakes()
-        self._compiled: dict[Any, Any] = {}  # None while under way
+        self._compiled: dict[tuple[Callable[..., Any], tuple[types.Type, ...]], CompileResult | Mistake | None] = {}
+        # None while under way
         self._depth = 0
         self.counts_references = False
         """Whether the code now being compiled must let go of its arrays when it faults."""
         self.ticks: dict[str, Where] = {}
 
-    def pipeline(self, typingctx: Any, targetctx: Any, *arguments: Any) -> Any:
+    def pipeline(self, typingctx: typing.Context, targetctx: BaseContext, *arguments: object) -> compiler.CompilerBase:
         """Numba calls this in place of a compiler class."""
         return _Pipeline(Typer(typingctx, self), targetctx, *arguments)
 
-    def explained(self, function: Any, compile_it: Callable[[], Any]) -> Any:
+    def explained(self, function: Any, compile_it: Callable[[], CompileResult]) -> CompileResult:
         try:
             return compile_it()
         except (Error, errors.ForceLiteralArg):
@@ -47,7 +51,7 @@ class Session:
         except Exception as error:  # Numba also fails with assertions and the like on code that it does not support
             raise self.mistakes.explain(error, function) from error
 
-    def _compile(self, function: Any, kinds: tuple[Any, ...]) -> Any:
+    def _compile(self, function: Any, kinds: tuple[types.Type, ...]) -> CompileResult:
         if self._compiled.get((function, kinds), True) is None or self._depth > _DEEPEST_CALLS:
             raise Mistake(f"{function.__name__} calls itself, which could overflow the host's stack", "Use a loop.")
         if (function, kinds) not in self._compiled:
@@ -64,7 +68,7 @@ class Session:
             raise result
         return result
 
-    def _run_numba(self, function: Any, kinds: tuple[Any, ...]) -> Any:
+    def _run_numba(self, function: Any, kinds: tuple[types.Type, ...]) -> CompileResult:
         flags = compiler.Flags()
         flags.nrt = flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.error_model = "numpy"
@@ -72,7 +76,9 @@ class Session:
         contexts = descriptor.typing_context, descriptor.target_context
         return compiler.compile_extra(*contexts, clone, kinds, None, flags, {}, pipeline_class=self.pipeline)
 
-    def call(self, typer: Typer, function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Call:
+    def call(
+        self, typer: Typer, function: Any, arguments: Sequence[types.Type], keywords: dict[str, types.Type]
+    ) -> Call:
         given = [types.unliteral(kind) for kind in (*arguments, *keywords.values())]
         parts = binding.parameters(typer, function, given, list(keywords))
         compiled = self._compile(function, tuple(part.return_type for part in parts))
@@ -82,7 +88,7 @@ class Session:
                 f"{function.__name__} returns an iterator, which cannot outlive it", "Loop, and yield each item."
             )
 
-        def emit(lower: Any, values: Sequence[Any]) -> Any:
+        def emit(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
             lower.library.add_linking_library(compiled.library)
             passed = [part.emit(lower, values) for part in parts]
             return lower.context.call_internal(lower.builder, compiled.fndesc, compiled.signature, passed)
@@ -90,7 +96,7 @@ class Session:
         return Call(result, given, emit, compiled.metadata["writes"])
 
 
-def _class_of(kind: Any) -> type | None:
+def _class_of(kind: types.Type) -> type | None:
     if isinstance(kind, StructType):
         return kind.struct.cls
     value = kind.value if isinstance(kind, Known) else None
@@ -98,7 +104,7 @@ def _class_of(kind: Any) -> type | None:
 
 
 class _Pipeline(compiler.CompilerBase):
-    def define_pipelines(self) -> list[Any]:
+    def define_pipelines(self) -> list[PassManager]:
         self.state.metadata["typer"] = self.state.typingctx
         passes = PassManager("numdssi")
         for each, description in compiler.DefaultPassBuilder.define_untyped_pipeline(self.state).passes:

@@ -52,18 +52,18 @@ def _has_list(node: ast.AST) -> bool:
     return any(isinstance(each, ast.List | ast.Starred) for each in ast.walk(node))
 
 
-def _is_slice(node: Any) -> bool:
+def _is_slice(node: ast.AST) -> bool:
     parts = getattr(node.slice, "elts", [node.slice]) if isinstance(node, ast.Subscript) else []
     return any(isinstance(part, ast.Slice) for part in parts)
 
 
-def is_array_assignment(node: Any) -> bool:
+def is_array_assignment(node: ast.AST) -> bool:
     if isinstance(node, ast.AugAssign):
         return _is_slice(node.target)
     return isinstance(node, ast.Assign) and all(map(_is_slice, node.targets))
 
 
-def as_value(index: Any, make_slice: Callable[..., Any]) -> Any:
+def as_value(index: ast.expr, make_slice: Callable[..., ast.expr]) -> ast.expr:
     """An index as an expression that can stand outside brackets."""
     if isinstance(index, ast.Tuple):
         return ast.Tuple([as_value(each, make_slice) for each in index.elts], ast.Load())
@@ -73,7 +73,7 @@ def as_value(index: Any, make_slice: Callable[..., Any]) -> Any:
     return make_slice(*bounds, *[index.step] * bool(index.step))
 
 
-def first_branch(statement: Any, value_of: Resolver) -> Any:
+def first_branch(statement: ast.Assign | ast.AugAssign, value_of: Resolver) -> ast.expr | None:
     """The first part of the right side that chooses between paths, if it can be decided before the rest."""
     nodes = list(ast.walk(statement.value))
     branches: list[Any] = [
@@ -92,10 +92,10 @@ def first_branch(statement: Any, value_of: Resolver) -> Any:
     return first
 
 
-def hoisted(statement: Any, branch: Any) -> ast.Module:
+def hoisted(statement: ast.Assign | ast.AugAssign, branch: ast.expr) -> ast.Module:
     """Statements that take the branch first."""
 
-    def having(replacement: Any) -> Any:
+    def having(replacement: ast.expr) -> ast.stmt:
         return copy.deepcopy(statement, {id(branch): copy.deepcopy(replacement)})
 
     if isinstance(branch, ast.IfExp):

@@ -13,8 +13,11 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, codegen, config, cpu, dispatcher, registry, target_extension, types, typing
+from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.funcdesc import FunctionDescriptor
 from numba.core.runtime import rtsys
+from numba.core.typing.templates import Signature
 
 from numdssi._model.targets import levels_of, machine
 
@@ -31,7 +34,7 @@ _SETTINGS = ("DEBUG", "DUMP_", "TRACE", "FULL_TRACEBACKS", "DISABLE_JIT", "EXTEN
 class Library(codegen.CodeLibrary):
     """A function's IR, unoptimised, and the libraries that it calls."""
 
-    def __init__(self, owner: Any, name: str) -> None:
+    def __init__(self, owner: codegen.Codegen, name: str) -> None:
         super().__init__(owner, name)
         self.texts: list[str] = []
         self.needs: list[Library] = []
@@ -64,7 +67,7 @@ class _Codegen(codegen.Codegen):
     def _create_empty_module(self, name: str) -> ir.Module:
         return ir.Module()
 
-    def _add_module(self, module: Any) -> None:
+    def _add_module(self, module: ir.Module) -> None:
         raise NotImplementedError
 
 
@@ -97,7 +100,7 @@ class Context(cpu.CPUContext):
     def nrt(self) -> arrays.Allocator:
         return arrays.Allocator(self, self.enable_nrt)
 
-    def get_function(self, fn: Any, sig: Any, _firstcall: bool = True) -> Any:
+    def get_function(self, fn: object, sig: Signature, _firstcall: bool = True) -> Callable[..., ir.Value]:
         if isinstance(fn, types.BoundFunction) and fn.typing_key == "array.reshape":
             return lambda builder, values, loc=None: arrays.reshape(self, builder, sig.as_function(), values)
         return super().get_function(fn, sig, _firstcall)
@@ -105,17 +108,19 @@ class Context(cpu.CPUContext):
     def post_lowering(self, module: ir.Module, library: Library) -> None:
         pass
 
-    def create_cfunc_wrapper(self, library: Library, fndesc: Any, env: Any, call_helper: Any) -> None:
+    def create_cfunc_wrapper(
+        self, library: Library, fndesc: FunctionDescriptor, env: object, call_helper: object
+    ) -> None:
         pass  # `entries` writes it
 
-    def get_executable(self, library: Library, fndesc: Any, env: Any) -> Any:
+    def get_executable(self, library: Library, fndesc: FunctionDescriptor, env: object) -> FunctionDescriptor:
         return fndesc
 
     def add_dynamic_addr(self, builder: ir.IRBuilder, intaddr: int, info: str) -> ir.Value:
         # Usually dead code. The audit refuses what is left of it.
         return llvm.call(builder, markers.PYTHON_OBJECT, llvm.BYTE_POINTER, [], pure=True)
 
-    def cast(self, builder: ir.IRBuilder, val: ir.Value, fromty: Any, toty: Any) -> ir.Value:
+    def cast(self, builder: ir.IRBuilder, val: ir.Value, fromty: types.Type, toty: types.Type) -> ir.Value:
         if fromty is nothing or (isinstance(fromty, types.Function) and isinstance(toty, types.NumberClass)):
             return self.get_constant_null(toty)
         if isinstance(fromty, types.Float) and isinstance(toty, types.Integer):
@@ -133,7 +138,7 @@ class _Descriptor(registry.CPUTarget):
         return Context(self.typing_context, NAME)
 
     @functools.cached_property
-    def _toplevel_typing_context(self) -> Any:
+    def _toplevel_typing_context(self) -> typing.Context:
         return typing.Context()
 
 
@@ -145,7 +150,7 @@ class _Dispatcher(dispatcher.Dispatcher):
 
     targetdescr = descriptor
 
-    def add_overload(self, cres: Any) -> None:
+    def add_overload(self, cres: CompileResult) -> None:
         self.overloads[tuple(cres.signature.args)] = cres
 
 

@@ -1,15 +1,18 @@
 """Type inference for authors' code: our rules first, and Numba's for the rest."""
 
+from __future__ import annotations
+
 import enum
 import functools
 import inspect
 import operator
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numba.core import types
-from numba.core.typing.context import BaseContext
+from llvmlite import ir
+from numba.core import types, typing
+from numba.core.typing.templates import Signature
 
 from numdssi._api.atomics import publish
 from numdssi._api.events import segments
@@ -37,7 +40,11 @@ from . import (
 )
 from .kinds import Bound, Call, Known, Mistake, StructType, is_real, nothing, shown, strong, weak_float
 
-_PRIMITIVES: dict[Any, Callable[..., Call]] = {
+if TYPE_CHECKING:
+    from .lowering import Lower
+    from .session import Session
+
+_PRIMITIVES: dict[object, Callable[..., Call]] = {
     **noise.PRIMITIVES,
     **voices.PRIMITIVES,
     **preparing.PRIMITIVES,
@@ -57,7 +64,7 @@ def _reported(method: Callable[..., Any]) -> Callable[..., Any]:
     """Numba retries a step that fails as types become known, and keeps only the text of the last failure."""
 
     @functools.wraps(method)
-    def wrapper(self: "Typer", *arguments: Any, **keywords: Any) -> Any:
+    def wrapper(self: Typer, *arguments: Any, **keywords: Any) -> Any:
         try:
             return method(self, *arguments, **keywords)
         except Mistake as mistake:
@@ -66,11 +73,11 @@ def _reported(method: Callable[..., Any]) -> Callable[..., Any]:
     return wrapper
 
 
-def _is_pool(kind: Any) -> bool:
+def _is_pool(kind: types.Type) -> bool:
     return isinstance(kind, StructType) and issubclass(kind.struct.cls, Pool)
 
 
-def _present(kind: Any) -> Any:
+def _present(kind: types.Type) -> types.Type:
     """Casting to this type is a fault if the value is None."""
     return kind.type if isinstance(kind, types.Optional) else kind
 
@@ -78,7 +85,7 @@ def _present(kind: Any) -> Any:
 class Typer:
     """Stands in for Numba's typing context in authors' functions. Numba's own functions keep Numba's rules."""
 
-    def __init__(self, numba_typing: Any, session: Any) -> None:
+    def __init__(self, numba_typing: typing.Context, session: Session) -> None:
         self.numba, self.session = numba_typing, session
 
     def __getattr__(self, name: str) -> Any:
@@ -86,28 +93,28 @@ class Typer:
 
     # What Numba asks.
 
-    unify_types = BaseContext.unify_types
+    unify_types = typing.BaseContext.unify_types
 
-    def unify_pairs(self, first: Any, second: Any) -> Any:
+    def unify_pairs(self, first: types.Type, second: types.Type) -> types.Type | None:
         if nothing in (first, second):
             return second if first is nothing else first
         if is_real(first) and is_real(second) and any(isinstance(kind, types.Float) for kind in (first, second)):
             return scalars.common(first, second)
         if {first, second} in ({weak_float, types.complex64}, {types.uint64, types.int64}):
             return types.complex64 if weak_float in (first, second) else types.uint64
-        kind = BaseContext.unify_pairs(self, first, second)
+        kind = typing.BaseContext.unify_pairs(self, first, second)
         if kind is None:
             self.session.mistakes.clash = first, second
         return kind
 
-    def resolve_value_type(self, value: Any) -> Any:
+    def resolve_value_type(self, value: object) -> types.Type:
         return constants.type_of(self.numba, value)
 
-    def resolve_value_type_prefer_literal(self, value: Any) -> Any:
+    def resolve_value_type_prefer_literal(self, value: object) -> types.Type:
         return constants.literal_or_type(self.numba, value)
 
     @_reported
-    def resolve_getattr(self, owner: Any, name: str) -> Any:
+    def resolve_getattr(self, owner: types.Type, name: str) -> types.Type:
         if call := self.attribute(owner, name):
             return call.return_type
         is_unknown_field = isinstance(owner, types.Record) and name not in owner.fields
@@ -117,13 +124,13 @@ class Typer:
         return kind
 
     @_reported
-    def resolve_setattr(self, owner: Any, name: str, value: Any) -> Any:
+    def resolve_setattr(self, owner: types.Type, name: str, value: types.Type) -> Call:
         if isinstance(_present(owner), StructType):
             return attributes.write(self, _present(owner), name, _present(value))
         raise refusals.assignment_to(owner, name)
 
     @_reported
-    def resolve_static_getitem(self, value: Any, index: Any) -> Any:
+    def resolve_static_getitem(self, value: types.Type, index: object) -> Signature | None:
         if isinstance(value, types.BaseTuple) and type(index) is int:
             return containers.item(value, types.literal(index))
         is_numbas = isinstance(value, types.BaseTuple if isinstance(index, slice) else types.Array) and isinstance(
@@ -131,14 +138,19 @@ class Typer:
         )
         return self.numba.resolve_static_getitem(value, index) if is_numbas else None
 
-    def resolve_static_setitem(self, target: Any, index: Any, value: Any) -> None:
+    def resolve_static_setitem(self, target: types.Type, index: object, value: types.Type) -> None:
         return None
 
-    def resolve_setitem(self, target: Any, index: Any, value: Any) -> Any:
+    def resolve_setitem(self, target: types.Type, index: types.Type, value: types.Type) -> Signature:
         return self.resolve_function_type(self.numba.resolve_value_type(operator.setitem), (target, index, value), {})
 
     @_reported
-    def resolve_function_type(self, callee: Any, arguments: Sequence[Any], keywords: Any) -> Any:
+    def resolve_function_type(
+        self,
+        callee: types.Type,
+        arguments: Sequence[types.Type],
+        keywords: Iterable[tuple[str, types.Type]] | dict[str, types.Type],
+    ) -> Signature:
         keywords = dict(keywords)
         if isinstance(callee, StructType):
             return self._call_dunder("__call__", (callee, *arguments), keywords)
@@ -158,14 +170,14 @@ class Typer:
 
     # What our rules ask.
 
-    def constant(self, value: Any, *ignored: Any) -> Call:
+    def constant(self, value: object, *ignored: types.Type) -> Call:
         try:
             kind = self.resolve_value_type_prefer_literal(value)
         except ValueError:
             raise diagnosis.unusable_value(f"this {type(value).__name__}") from None
         return Call(kind, ignored, lambda lower, values: constants.emit(lower, self.session.baked, kind, value))
 
-    def attribute(self, owner: Any, name: str) -> Call | None:
+    def attribute(self, owner: types.Type, name: str) -> Call | None:
         owner = _present(owner)
         if isinstance(owner, StructType):
             return attributes.read(self, owner, name)
@@ -183,7 +195,7 @@ class Typer:
             return Call(kind, (owner,), lambda lower, values: lower.share(owner, values[0]))
         return None
 
-    def _attribute_of_constant(self, owner: Any, name: str) -> Call:
+    def _attribute_of_constant(self, owner: types.Type, name: str) -> Call:
         holder = owner.pymod if isinstance(owner, types.Module) else owner.value
         if noise.is_random(holder):
             raise noise.unsupported()
@@ -193,7 +205,9 @@ class Typer:
         is_hook = name == "__init__" and isinstance(holder, type)
         return self.constant(init_hook(holder) if is_hook else getattr(holder, name), owner)
 
-    def call(self, function: Any, arguments: Sequence[Any], keywords: dict[str, Any] | None = None) -> Call:
+    def call(
+        self, function: Any, arguments: Sequence[types.Type], keywords: dict[str, types.Type] | None = None
+    ) -> Call:
         """A call of any Python object, or of one of Numba's operations by its name."""
         keywords = keywords or {}
         if not constants.is_hashable(function) or not (callable(function) or isinstance(function, str)):
@@ -212,14 +226,20 @@ class Typer:
             raise diagnosis.uncompilable(function)
         return self.call_function(function, arguments, keywords)
 
-    def call_function(self, function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Call:
+    def call_function(
+        self, function: Callable[..., Any], arguments: Sequence[types.Type], keywords: dict[str, types.Type]
+    ) -> Call:
         """A call of a Python function, which is compiled for these types."""
         return self.session.call(self, function, arguments, keywords)
 
-    def numba_call(self, function: Any, arguments: Sequence[Any], keywords: dict[str, Any] | None = None) -> Call:
+    def numba_call(
+        self, function: object, arguments: Sequence[types.Type], keywords: dict[str, types.Type] | None = None
+    ) -> Call:
         return fallback.call(self.numba, function, arguments, keywords or {})
 
-    def _call_wrapped(self, function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Call | None:
+    def _call_wrapped(
+        self, function: Any, arguments: Sequence[types.Type], keywords: dict[str, types.Type]
+    ) -> Call | None:
         """A call of something that stands for a Python function."""
         given = [*arguments, *keywords.values()]
         if isinstance(function, type) and issubclass(function, enum.IntEnum | enum.IntFlag):
@@ -248,7 +268,9 @@ class Typer:
             return self.call_function(inner, arguments, keywords)
         return self._call_declared(inner, declared, arguments)
 
-    def _call_declared(self, function: Any, signatures: Sequence[Any], arguments: Sequence[Any]) -> Call:
+    def _call_declared(
+        self, function: Callable[..., Any], signatures: Sequence[Signature], arguments: Sequence[types.Type]
+    ) -> Call:
         """Numbers are converted as an author's signature says. Arrays are taken as they are."""
         fitting = [each for each in signatures if len(each.args) == len(arguments)] or signatures
         strong_kinds = tuple(strong(types.unliteral(kind)) for kind in arguments)
@@ -258,12 +280,14 @@ class Typer:
         call = self.call_function(function, kinds, {})
         result = chosen.return_type if is_real(chosen.return_type) and is_real(call.return_type) else call.return_type
 
-        def emit(lower: Any, values: Sequence[Any]) -> Any:
+        def emit(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
             return lower.context.cast(lower.builder, call.emit(lower, values), call.return_type, result)
 
         return Call(result, call.args, emit, call.writes)
 
-    def _our_rule(self, function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Call | None:
+    def _our_rule(
+        self, function: Callable[..., Any], arguments: Sequence[types.Type], keywords: dict[str, types.Type]
+    ) -> Call | None:
         given = [*arguments, *keywords.values()]
         if function in _PRIMITIVES:
             if not keywords:
@@ -284,7 +308,7 @@ class Typer:
         substitute = library.substitute(function, arguments, keywords)
         return self.call_function(substitute, arguments, keywords) if substitute else None
 
-    def _object_rule(self, function: Any, arguments: Sequence[Any]) -> Call | None:
+    def _object_rule(self, function: Callable[..., Any], arguments: Sequence[types.Type]) -> Call | None:
         first = arguments[0] if arguments else None
         if isinstance(first, types.Array) and function is operator.getitem:
             return indexing.get_element(*arguments)
@@ -309,20 +333,20 @@ class Typer:
             return binding.rearranged(self.call(function, (truth.return_type,)), [truth], truth.args)
         return None
 
-    def _field_by_name(self, record: Any, key: Any) -> Call:
+    def _field_by_name(self, record: types.Type, key: types.Type) -> Call:
         name = getattr(key, "literal_value", shown(key))
         if name not in record.fields:
             raise diagnosis.no_attribute(record, name)
         field = self.attribute(record, name) or indexing.get_field(record, name)
         return binding.rearranged(field, [binding.argument((record, key), 0)], (record, key))
 
-    def _call_dunder(self, name: str, arguments: Sequence[Any], keywords: dict[str, Any]) -> Call:
+    def _call_dunder(self, name: str, arguments: Sequence[types.Type], keywords: dict[str, types.Type]) -> Call:
         method = inspect.getattr_static(arguments[0].struct.cls, name, None)
         if not inspect.isfunction(method):
             raise Mistake(f"{arguments[0]} has no method {name}", "Use one of its fields or methods.")
         return self.call_function(method, arguments, keywords)
 
-    def _through_pools(self, function: Any, arguments: Sequence[Any]) -> Call:
+    def _through_pools(self, function: Callable[..., Any], arguments: Sequence[types.Type]) -> Call:
         """`Voices` indexes and iterates as the bank inside it."""
         parts = [binding.argument(arguments, position) for position in range(len(arguments))]
         for position, kind in enumerate(arguments):

@@ -1,7 +1,9 @@
 """The compiled forms of `_api.lanes`: functions of a fixed shape, which the optimiser widens across voices."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 from llvmlite import ir
 from numba.core import cgutils, types
@@ -18,15 +20,19 @@ from .attributes import field_pointer, type_of_field
 from .faults import context_of, fail_if
 from .kinds import Call, Mistake, RowType, StructType, is_real, shown
 
+if TYPE_CHECKING:
+    from .lowering import Lower
+    from .typer import Typer
+
 _SAMPLES = types.Array(types.float32, 1, "C")
 _ENDED = -1
 
 
-def _lane_count(typer: Any) -> Call:
+def _lane_count(typer: Typer) -> Call:
     return Call(types.int64, (), lambda lower, values: llvm.call(lower.builder, markers.LANES, llvm.I64, [], pure=True))
 
 
-def _opaque(typer: Any, flag: Any) -> Call:
+def _opaque(typer: Typer, flag: types.Type) -> Call:
     if not is_real(flag):
         raise Mistake(f"the voice's active returns {shown(flag)}", "Return True or False on every path.")
     return Call(
@@ -36,19 +42,19 @@ def _opaque(typer: Any, flag: Any) -> Call:
     )
 
 
-def _unpack(lower: Any, outputs: ir.Value) -> list[Any]:
+def _unpack(lower: Lower, outputs: ir.Value) -> list[cgutils.Structure]:
     make = lower.context.make_array(_SAMPLES)
     return [make(lower.context, lower.builder, each) for each in cgutils.unpack_tuple(lower.builder, outputs)]
 
 
-def _clear(typer: Any, synth: Any, outputs: Any) -> Call:
+def _clear(typer: Typer, synth: types.Type, outputs: types.Type) -> Call:
     remedy = "Write self.voices.render(self, events, self.output), with any number of outputs or float32 arrays."
     if not isinstance(synth, StructType):
         raise Mistake(f"render's first argument is {shown(synth)}", remedy)
     if not len(outputs) or any(each != _SAMPLES for each in outputs):
         raise Mistake(f"render cannot write to {shown(outputs)}", remedy)
 
-    def emit(lower: Any, values: Sequence[ir.Value]) -> ir.Value:
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
         builder, arrays = lower.builder, _unpack(lower, values[1])
         lengths = [builder.extract_value(array.shape, 0) for array in arrays]
         for array, length in zip(arrays, lengths, strict=True):
@@ -59,13 +65,13 @@ def _clear(typer: Any, synth: Any, outputs: Any) -> Call:
     return Call(types.int64, (synth, outputs), emit)
 
 
-def _mix(typer: Any, outputs: Any, frame: Any, samples: Any) -> Call:
+def _mix(typer: Typer, outputs: types.Type, frame: types.Type, samples: types.Type) -> Call:
     is_tuple = isinstance(samples, types.BaseTuple)
     if not (all(map(is_real, samples)) and len(samples) == len(outputs) if is_tuple else is_real(samples)):
         remedy = f"On every path return one sample, or a tuple of {len(outputs)}."
         raise Mistake(f"tick returns {shown(samples)}, but render was given {len(outputs)} output(s)", remedy)
 
-    def emit(lower: Any, values: Sequence[ir.Value]) -> None:
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> None:
         parts = cgutils.unpack_tuple(lower.builder, values[2]) if is_tuple else [values[2]] * len(outputs)
         for array, sample in zip(_unpack(lower, values[0]), parts, strict=True):
             llvm.call(lower.builder, markers.MIX, llvm.VOID, [array.data, values[1], sample])
@@ -77,16 +83,16 @@ def _mix(typer: Any, outputs: Any, frame: Any, samples: Any) -> Call:
 class _Functions:
     """Declares, and once per module defines, the functions that play one kind of voice."""
 
-    def __init__(self, typer: Any, row: RowType, synth: Any, outputs: Any) -> None:
+    def __init__(self, typer: Typer, row: RowType, synth: types.Type, outputs: types.Type) -> None:
         if row.stride > 1:
             raise Mistake("Voices cannot be inside a Bank", "Declare each set of voices as an attribute of its own.")
         self.row, self.synth, self.outputs = row, synth, outputs
         self.step = typer.call_function(lanes.step, (row.member, synth, types.int64, outputs), {})
 
-    def call(self, lower: Any, prefix: str, result: ir.Type, values: Sequence[ir.Value]) -> ir.Value:
+    def call(self, lower: Lower, prefix: str, result: ir.Type, values: Sequence[ir.Value]) -> ir.Value:
         builder = lower.builder
         row, synth, outputs, *numbers = values
-        defined = vars(lower).setdefault("voice_functions", {})
+        defined = lower.voice_functions
         if (key := (self.row, self.synth, self.outputs)) not in defined:
             defined[key] = len(lower.typer.session.ticks)
             code = members_of(self.row.member.struct.cls)["tick"].__code__
@@ -97,7 +103,7 @@ class _Functions:
         pointers = [array.data for array in _unpack(lower, outputs)]
         return llvm.call(builder, f"{prefix}{defined[key]}", result, [*shared, *numbers, *pointers])
 
-    def _begin(self, lower: Any, name: str, numbers: int) -> ir.IRBuilder:
+    def _begin(self, lower: Lower, name: str, numbers: int) -> ir.IRBuilder:
         shared = [llvm.BYTE_POINTER, llvm.I64, llvm.BYTE_POINTER, llvm.I64]
         parameters = [*shared, *[llvm.I64] * numbers, *[llvm.F32.as_pointer()] * len(self.outputs)]
         function = ir.Function(lower.module, ir.FunctionType(llvm.I32, parameters), name)
@@ -106,7 +112,7 @@ class _Functions:
         llvm.describe_pointer(function.args[2], self.row.member.size)
         return ir.IRBuilder(function.append_basic_block())
 
-    def _define_step(self, lower: Any, number: int) -> ir.Function:
+    def _define_step(self, lower: Lower, number: int) -> ir.Function:
         builder = self._begin(lower, f"{markers.STEP}{number}", 2)
         synth, synth_index, row, rate, index, frame, *pointers = builder.function.args
         voice = cgutils.make_anonymous_struct(builder, [row, index])
@@ -129,7 +135,7 @@ class _Functions:
         builder.ret(llvm.I32(0))
         return builder.function
 
-    def _define_alone(self, lower: Any, step: ir.Function, number: int) -> None:
+    def _define_alone(self, lower: Lower, step: ir.Function, number: int) -> None:
         builder = self._begin(lower, f"{markers.ALONE}{number}", 3)
         arguments = builder.function.args
         with cgutils.for_range(builder, arguments[6], start=arguments[5]) as loop:
@@ -139,10 +145,10 @@ class _Functions:
         builder.ret(llvm.I32(0))
 
 
-def _play_alone(typer: Any, row: RowType, synth: Any, outputs: Any, *numbers: Any) -> Call:
+def _play_alone(typer: Typer, row: RowType, synth: types.Type, outputs: types.Type, *numbers: types.Type) -> Call:
     functions = _Functions(typer, row, synth, outputs)
 
-    def emit(lower: Any, values: Sequence[ir.Value]) -> None:
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> None:
         status = functions.call(lower, markers.ALONE, llvm.I32, values)
         with cgutils.if_unlikely(lower.builder, lower.builder.icmp_signed("!=", status, llvm.I32(0))):
             lower.builder.ret(status)
@@ -150,13 +156,13 @@ def _play_alone(typer: Any, row: RowType, synth: Any, outputs: Any, *numbers: An
     return Call(types.none, (row, synth, outputs, *[types.int64] * len(numbers)), emit)
 
 
-def _play_together(typer: Any, row: RowType, synth: Any, outputs: Any, *numbers: Any) -> Call:
+def _play_together(typer: Typer, row: RowType, synth: types.Type, outputs: types.Type, *numbers: types.Type) -> Call:
     functions = _Functions(typer, row, synth, outputs)
     kinds = (row, synth, outputs, *[types.int64] * len(numbers))
     return Call(types.int64, kinds, lambda lower, values: functions.call(lower, markers.TOGETHER, llvm.I64, values))
 
 
-PRIMITIVES: dict[Any, Callable[..., Call]] = {
+PRIMITIVES: dict[object, Callable[..., Call]] = {
     lanes.lane_count: _lane_count,
     lanes.opaque: _opaque,
     lanes.clear: _clear,
