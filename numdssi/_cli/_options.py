@@ -50,16 +50,16 @@ def settings_of(arguments: argparse.Namespace) -> "Settings":
 def midi_of(arguments: argparse.Namespace, length: float = 1.0) -> Any:
     """The MIDI file or the notes, if there are any. A note lasts `length` unless it says otherwise."""
     from numdssi._workbench.host.notes import Note
+    from numdssi._workbench.host.typed import read_seconds
 
     if arguments.midi is not None and arguments.note:
         raise Error("both --midi and --note are given", remedy="Give one or the other.")
     notes = []
     for each in arguments.note:
         pitches, *times = each.split(":", 2)
-        try:
-            start, seconds = [*map(float, times), *(0.0, length)[len(times) :]]
-        except ValueError:
-            raise Error(f"--note {each} has a time that is not a number", remedy="Write it as in C4:0.5:2.") from None
+        start, seconds = [*map(read_seconds, times), *(0.0, length)[len(times) :]]
+        if start is None or seconds is None:
+            raise Error(f"--note {each} has a time that is not a number", remedy="Write it as in C4:0.5:250ms.")
         notes += [Note(pitch, start, seconds, arguments.velocity) for pitch in pitches.split(",")]
     return notes or arguments.midi
 

@@ -7,7 +7,6 @@ no notes plays a short phrase.
 import argparse
 import contextlib
 import os
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -96,10 +95,20 @@ def _render(arguments: argparse.Namespace) -> int:
 
 
 def _course(text: str) -> Any:
-    """A value as it is, or the points of SECONDS:VALUE,SECONDS:VALUE."""
-    points = [re.fullmatch(r"\s*(\d+\.?\d*|\.\d+):(.+)", each) for each in text.split(",")]
+    """A value as it is, or the points of SECONDS:VALUE,SECONDS:VALUE. Semicolons leave commas free for numbers."""
+    from numdssi._workbench.host.typed import read_seconds
+
+    points = [each.partition(":") for each in text.split(";" if ";" in text else ",") if each.strip()]
     # One point alone is left as text: it may be a choice, such as 4:1.
-    return [(float(each[1]), each[2]) for each in points if each] if len(points) > 1 and all(points) else text
+    if sum(bool(colon) for _, colon, _ in points) < 2:
+        return text
+    times = [read_seconds(time) if value else None for time, _, value in points]
+    if None not in times:
+        return [(time, value) for time, (_, _, value) in zip(times, points, strict=True)]
+    if any(map(str.isalpha, text)) and times[0] is None:  # a choice, such as "In: left, out: right"
+        return text
+    remedy = "Write them as in 0:200,1.5:2k. With commas in the numbers, part them with semicolons: '0:0,5;1,5:1'."
+    raise Error(f"cannot tell the SECONDS:VALUE points of {text!r}", remedy=remedy)
 
 
 def _protect(outputs: list[Path | None], inputs: list[Any]) -> None:

@@ -92,7 +92,7 @@ def test_parameters_describe_the_controls_and_keep_their_ids():
             "24000",
         ]
         assert [plugin.parse("wave", text) for text in ("saw", AWKWARD, "1", "other")] == [0, 0.5, 1, None]
-        assert [plugin.parse("größe", text) for text in ("0,5 x", "\N{MINUS SIGN}1", "9", "nan", "")] == [
+        assert [plugin.parse("größe", text) for text in ("0,5", "\N{MINUS SIGN}1", "9", "nan", "")] == [
             0.5,
             0,
             1,

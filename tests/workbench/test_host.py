@@ -240,7 +240,7 @@ def test_other_peoples_synths_play_a_midi_file_in_tune_and_in_time(tmp_path, nam
         (lambda spy: spy.controls["zzz"], "The controls are: level, cutoff_frequency_hz"),
         (lambda spy: setattr(spy, "level", 5), "level cannot be 5\nGive a number: 0 to 4"),
         (lambda spy: setattr(spy, "level", float("nan")), "level cannot be nan"),
-        (lambda spy: setattr(spy, "level", "0,5"), "level cannot be '0,5'"),
+        (lambda spy: setattr(spy, "level", "1,500"), "level cannot be '1,500'"),
         (lambda spy: setattr(spy, "mode", 1.5), "Give a whole number: 0 to 3"),
         (lambda spy: setattr(spy, "bypass", "maybe"), "Use one of: off, on"),
         (lambda spy: spy.select_program("Quite"), "Did you mean 'Quiet'"),

@@ -1,5 +1,6 @@
 """IEditController, IMidiMapping and IUnitInfo: what a host needs to draw the controls and list the programs."""
 
+from numdssi._model.notation import READ
 from numdssi._runtime import programs
 from numdssi._runtime.native import (
     NULL,
@@ -19,7 +20,7 @@ from numdssi._runtime.native import (
 )
 from numdssi._runtime.records import METER, Instance
 
-from ..shared import shells
+from ..shared import numerals, shells, values
 from ..shared.records import is_input, scaled, share_of
 from . import abi, latency, parameters, strings, unknown
 from .parameters import CONTROLLERS, MIDI_COUNT, MIDI_IDS, NO_PROGRAM_NAME, PROGRAM_ID, find_knob, is_midi, is_program
@@ -121,7 +122,12 @@ def _to_text(face: Face, id: u32, share: float, text: Ptr[u16]) -> i32:
     elif knob and knob.parameter.step_names:
         strings.widen(knob.parameter.step_names[int(value)], text)
     else:
-        strings.write_number(value, not knob or knob.parameter.steps > 0, text)
+        number = stack(u8, numerals.NUMBER_SIZE)
+        if knob:
+            values.write_control(knob.control, value, number)
+        else:
+            numerals.write_number(value, 0.0, number)
+        strings.widen(number, text)
     return abi.OK
 
 
@@ -138,7 +144,12 @@ def _from_text(face: Face, id: u32, text: Ptr[u16], share: Ptr[float]) -> i32:
         if strings.are_equal(text, name):
             share[0] = step / steps
             return abi.OK
-    if not strings.read_number(text, address(value)):
+    typed = stack(u8, strings.NARROW_SIZE)
+    if not strings.narrow(text, typed) or not (
+        values.read_control(knob.control, knob.parameter.notation, typed, address(value))
+        if knob
+        else values.read_value(typed, values.PLAIN, 0.0, steps, address(value)) == READ
+    ):
         return abi.FALSE
     share[0] = _to_share(face, id, value)
     if steps:

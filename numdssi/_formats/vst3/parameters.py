@@ -14,6 +14,7 @@ from numdssi._runtime.native import NULL, Text, atomic_add, f32, native, table
 from numdssi._runtime.records import Instance, Program
 
 from ..shared.records import NO_PROGRAM, scaled, share_of, value_at
+from ..shared.values import notation_of
 from . import abi
 from .records import Class, Component, Knob
 
@@ -52,6 +53,7 @@ def _parameter(port: Port) -> dict[str, Any]:
         "unit": port.unit,
         "steps": int(port.high - port.low) if port.kind in _STEPPED else 0,
         "step_names": table(Text, names) if names else None,
+        "notation": notation_of(port),
     }
 
 

@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+from numdssi._model.notation import Notation
 from numdssi._runtime.native import Address, Inline, Ptr, Struct, Text, f32, i32, u32, u64
 
 from ..shared.records import Control, Product, Shell
@@ -22,6 +23,7 @@ class Parameter(Struct):
     unit: Text
     steps: int
     step_names: Ptr[Text]  # or null
+    notation: Notation
 
 
 class BusLayout(Struct):

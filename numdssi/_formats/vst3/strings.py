@@ -1,11 +1,11 @@
 """VST3's text is UTF-16, in arrays of fixed size."""
 
-from numdssi._runtime.native import Ptr, Text, extern, libc, native, stack, u8, u16
+from numdssi._runtime.native import Ptr, Text, native, u16
 
 from .abi import STRING_SIZE
 
-_REPLACEMENT, _MINUS = 0xFFFD, 0x2212
-_strtod = extern("strtod", float, Text, Ptr[Text])
+NARROW_SIZE = 3 * STRING_SIZE + 1
+_REPLACEMENT = 0xFFFD
 
 
 def narrow_field(text: str, size: int) -> bytes:
@@ -50,21 +50,18 @@ def are_equal(wide: Ptr[u16], wanted: Ptr[u16]) -> bool:
 
 
 @native(inline=False)
-def write_number(value: float, is_whole: bool, wide: Ptr[u16]) -> None:
-    text = stack(u8, STRING_SIZE)
-    libc.snprintf(text, STRING_SIZE, "%.0f" if is_whole or 1e5 <= abs(value) < 1e9 else "%.5g", value + 0.0)
-    widen(text, wide)
-
-
-@native(inline=False)
-def read_number(wide: Ptr[u16], value: Ptr[float]) -> bool:
-    """The number that a text starts with. Either a point or a comma starts its fraction, whatever the host's locale."""
-    text, half, end = stack(u8, STRING_SIZE), stack(u8, 8), stack(Text)
-    libc.snprintf(half, 8, "%.1f", 0.5)
-    for index in range(STRING_SIZE - 1):
+def narrow(wide: Ptr[u16], text: Text) -> bool:
+    """Write a host's text as UTF-8 in `NARROW_SIZE` bytes, and say whether it is no longer than a `String128`."""
+    index = 0
+    while index < STRING_SIZE and wide[index]:
         code = wide[index]
-        if not code:
-            break
-        text[index] = half[1] if code in (ord("."), ord(",")) else ord("-") if code == _MINUS else min(code, 127)
-    value[0] = _strtod(text, end)
-    return end[0] != text and value[0] == value[0]
+        index += 1
+        if code >> 10 == 0xD800 >> 10 and index < STRING_SIZE and wide[index] >> 10 == 0xDC00 >> 10:
+            code, index = 0x10000 + ((code & 0x3FF) << 10 | wide[index] & 0x3FF), index + 1
+        following = (code >= 0x80) + (code >= 0x800) + (code >= 0x10000)
+        text[0] = code >> 6 * following | (0xFF80 >> following if following else 0)
+        for each in range(1, following + 1):
+            text[each] = 0x80 | code >> 6 * (following - each) & 0x3F
+        text += following + 1
+    text[0] = 0
+    return index < STRING_SIZE

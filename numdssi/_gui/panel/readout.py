@@ -1,16 +1,16 @@
 """A control's value as a position and as text, and the sections of a panel."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from numdssi._model.notation import READ
 from numdssi._model.spec import Port, PortKind
+from numdssi._workbench.host import typed
 from numdssi._workbench.host.controls import STEPPED
 
 _PREFIXES = {"Hz": ("k",), "s": ("m", "\N{MICRO SIGN}")}
 _FACTORS = {"": 1.0, "k": 1e3, "m": 1e-3, "\N{MICRO SIGN}": 1e-6}
-_NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(.*?)\s*", re.ASCII | re.IGNORECASE)
 _OPEN_RANGE = 127.0
 _LARGEST = 3.4028234e38
 _FAMILIES = {
@@ -69,14 +69,8 @@ def text_of(port: Port, value: float) -> str:
 
 def parse(port: Port, text: str) -> float | None:
     """What a person has typed, such as "1.2k", "30 ms" or "0,5", held within the range."""
-    if re.search(r"[1-9]\d{0,2},\d{3}(?!\d)", text):  # a thousand in one country, and one in another
-        return None
-    found = _NUMBER.fullmatch(text.replace("\N{MINUS SIGN}", "-").replace(",", "."))
-    if not found:
-        return None
-    unit = (port.unit or "Hz" * port.per_sample_rate).lower()
-    prefix = found[2].lower().removesuffix(unit).strip().replace("u", "\N{MICRO SIGN}")
-    return held(port, float(found[1]) * _FACTORS[prefix]) if prefix in _FACTORS else None
+    status, value = typed.read(port, text)
+    return held(port, value) if status == READ else None
 
 
 class Section(NamedTuple):

@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from numdssi._model import notation
 from numdssi._model.errors import Error
 from numdssi._model.spec import Port, PortKind
 
+from . import typed
+
 STEPPED = (PortKind.INTEGER, PortKind.CHOICE, PortKind.TOGGLE)
-_SWITCH_WORDS = {"on": 1.0, "true": 1.0, "yes": 1.0, "off": 0.0, "false": 0.0, "no": 0.0}
 _LARGEST_FLOAT = float(np.finfo(np.float32).max)
 _MOST_LISTED = 24
 
@@ -67,15 +69,14 @@ def describe_range(port: Port) -> str:
     if port.kind is PortKind.TOGGLE:
         return "off, on"
     if math.isinf(port.low) or math.isinf(port.high):
-        bounds = [
-            f"{word} {bound:g}" for word, bound in (("from", port.low), ("up to", port.high)) if math.isfinite(bound)
-        ]
+        ends = (("from", port.low), ("up to", port.high))
+        bounds = [f"{word} {typed.write(bound)}" for word, bound in ends if math.isfinite(bound)]
         return " ".join(bounds) or "any"
-    return f"{port.low:g} to {port.high:g}"
+    return f"{typed.write(port.low)} to {typed.write(port.high)}"
 
 
 def to_number(port: Port, value: Any) -> float:
-    """What a host writes to a port for a number, a bool, a choice's name or a number as text."""
+    """What a host writes to a port for a number, a bool, or text as a person types it."""
     number: Any = _from_text(port, value) if isinstance(value, str) else value
     is_number = isinstance(number, numbers.Real | np.bool_) and abs(float(number)) <= _LARGEST_FLOAT
     if not is_number or not within(port, float(number)) or (port.kind in STEPPED and not float(number).is_integer()):
@@ -95,20 +96,20 @@ def within(port: Port, values: Any) -> Any:
 
 
 def _from_text(port: Port, text: str) -> float | None:
-    for fold in (str, str.casefold, _folded):
-        for position, choice in enumerate(port.choices):
-            if fold(choice) == fold(text.strip()):
-                return position
-    if port.kind is PortKind.TOGGLE and _folded(text) in _SWITCH_WORDS:
-        return _SWITCH_WORDS[_folded(text)]
-    try:
-        return float(text.strip().casefold().removesuffix(port.unit.casefold()).replace("\N{MINUS SIGN}", "-"))
-    except ValueError:
-        if port.choices:
-            raise Error(
-                f"{port.attribute} has no choice {text!r}", remedy=suggestion(text, port.choices, "choices")
-            ) from None
-        return None
+    status, value = typed.read(port, text)
+    refusal, unit = f"{port.attribute} cannot be {text!r}", notation.unit_of(port)
+    if status == notation.AMBIGUOUS_MARK:
+        remedy = "Write thousands with no mark, as in 1500, and a fraction with a point, as in 1.5."
+        raise Error(f"{refusal}, which is a thousand times more in some countries than in others", remedy=remedy)
+    if status == notation.AMBIGUOUS_WORD:
+        remedy = f"Use one of: {describe_range(port)}." if port.choices else "Mind the case: m is milli, and M mega."
+        raise Error(f"{refusal}, which can be read in more than one way", remedy=remedy)
+    if status == notation.WRONG_UNIT:
+        cause = f"{refusal}: it is in {unit}" if unit else f"{refusal}: it has no unit"
+        raise Error(cause, remedy=f"Give a number: {describe_range(port)} {unit}".rstrip() + ".")
+    if status != notation.READ and port.choices:
+        raise Error(f"{port.attribute} has no choice {text!r}", remedy=suggestion(text, port.choices, "choices"))
+    return value if status == notation.READ else None
 
 
 def from_number(port: Port, value: float) -> float | int | bool:
@@ -143,4 +144,4 @@ def find_program(programs: Sequence[ProgramName], wanted: Any) -> ProgramName:
 
 def describe_value(port: Port, value: float) -> str:
     names = port.choices or ("off", "on") * (port.kind is PortKind.TOGGLE)
-    return names[int(value)] if value in range(len(names)) else f"{value:g}"
+    return names[int(value)] if value in range(len(names)) else typed.write(value)
