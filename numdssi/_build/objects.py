@@ -3,19 +3,18 @@
 import dataclasses
 import importlib
 import json
-import os
-from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import Any
 
-from . import cache
+from numdssi._api.source import Source
 from numdssi._model import targets
 from numdssi._model.errors import BuildError
 from numdssi._model.kernels import Faults, Kernels
 from numdssi._model.layout import Layout
-from numdssi._api.source import Source, load_source
 from numdssi._model.spec import PluginSpec
 from numdssi._model.targets import Level
+
+from . import cache
 
 FORMATS = ("dssi", "lv2", "vst3")
 
@@ -39,6 +38,8 @@ class Compiled:
     parts: Sequence[Part]
     baked: str
     explanation: list[str]
+    allocating: Sequence[str]
+    """The symbols of the instantiation kernels that may allocate."""
 
 
 def _run_symbol(symbols: dict[str, str], level: Level) -> str:
@@ -47,7 +48,11 @@ def _run_symbol(symbols: dict[str, str], level: Level) -> str:
 
 def compile_methods(plugins: Sequence[PluginSpec], levels: Sequence[Level]) -> Compiled:
     """The authors' methods, which are the same in every format."""
-    from numdssi._compiler import frontend, optimise  # Numba takes half a second to import, and a cached build does not need it
+    from numdssi._compiler import (  # Numba takes half a second to import, and a cached build does not need it
+        frontend,
+        optimise,
+    )
+    from numdssi._compiler.optimise.scalar.allocation import can_allocate
 
     lowered, baseline = frontend.lower_plugins(plugins), levels[0]
     audio = optimise.AudioCode(lowered.audio.modules, lowered.audio.entries, lowered.files, lowered.ticks, baseline)
@@ -58,14 +63,15 @@ def compile_methods(plugins: Sequence[PluginSpec], levels: Sequence[Level]) -> C
         exports = {symbol: symbol for symbol in lowered.audio.entries if level is baseline}
         exports.update({symbols["run"]: _run_symbol(symbols, level) for symbols in lowered.symbols})
         parts.append(Part(f"audio methods for {level.name}", level, audio.module(level, exports)))
-    return Compiled(lowered.symbols, lowered.faults, parts, lowered.baked, audio.explanation.lines(levels))
+    allocating = [symbol for symbol in setup.entries if can_allocate(module, symbol)]
+    return Compiled(lowered.symbols, lowered.faults, parts, lowered.baked, audio.explanation.lines(levels), allocating)
 
 
 def _kernel_objects(plugins: Sequence[PluginSpec], levels: Sequence[Level]) -> list[bytes]:
     """A description of the kernels, as the cache keeps only bytes, and then their objects."""
     compiled = compile_methods(plugins, levels)
     baked = [Part("baked arrays", levels[0], targets.parse(compiled.baked, levels[0]))] if compiled.baked else []
-    description = json.dumps([compiled.symbols, compiled.faults.places, compiled.faults.causes])
+    description = json.dumps([compiled.symbols, compiled.faults.places, compiled.faults.causes, compiled.allocating])
     return [description.encode(), *(part.object() for part in (*compiled.parts, *baked))]
 
 
@@ -81,13 +87,14 @@ def build_objects(
     """The objects of a library, to link or to load just in time."""
     key = cache.build_key(plugins, source, "kernels", levels)
     description, *objects = cache.cached(key, lambda: _kernel_objects(plugins, levels))
-    all_symbols, places, causes = json.loads(description)
+    all_symbols, places, causes, allocating = json.loads(description)
     kernels = tuple(
         Kernels(
             spec,
             Layout.of(spec),
             {kernel: symbol for kernel, symbol in symbols.items() if kernel != "run"},
             {level.name: _run_symbol(symbols, level) for level in levels},
+            any(symbols.get(kernel) in allocating for kernel in ("activate", "deactivate")),
         )
         for spec, symbols in zip(plugins, all_symbols, strict=True)
     )
@@ -95,5 +102,3 @@ def build_objects(
     glue = targets.parse(text, levels[0])
     targets.optimise(glue, levels[0])
     return (*objects, Part("run time and descriptors", levels[0], glue).object())
-
-

@@ -37,3 +37,5 @@ class Kernels:
     """By the kernel's name, for all but `run`. A kernel with nothing to do is absent."""
     run_symbols: Mapping[str, str]
     """By the name of the CPU level."""
+    activation_allocates: bool = True
+    """Whether `activate` or `deactivate` may allocate or print, which keeps them out of a reset."""
