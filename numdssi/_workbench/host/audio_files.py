@@ -1,8 +1,11 @@
 """Audio files of any kind, block by block. Blocks are float32 `(channels, frames)`, interleaved in memory or not."""
 
 import contextlib
+import itertools
+import mmap
 import os
 from collections.abc import Iterator
+from io import BufferedReader
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -12,9 +15,12 @@ from numdssi._model.errors import Error
 from numdssi._model.extras import require
 from numdssi._model.files import replacing
 
-from . import wav
+from . import joins, wav
+from .decoding import Decoder, reason_of
 
 MAX_CHANNELS = 1024
+MAX_STREAMS = 10_000
+_MOST_FLAWS = 5
 
 # By extension: libsndfile's name for the format, and the sample sizes that it can hold, the default first.
 _FORMATS: dict[str, tuple[str, tuple[str, ...]]] = {
@@ -58,57 +64,80 @@ def open_audio(path: str | os.PathLike[str]) -> Reader:
             raise Error(f"{name} is empty: it has not even a header")
         if start[:4] == b"MThd" or start[8:12] == b"RMID":
             raise Error(f"{name} is a MIDI file, not audio", remedy="Give it as MIDI (--midi).")
-        if wav.is_wav(start):
-            with contextlib.suppress(wav.OtherEncoding):
-                reader = _checked(wav.WavReader(file, name), name)
-                stack.pop_all()
-                return reader
-        if not file.seekable():
+        if file.seekable():
+            reader: Reader = _Joined(file, name)
+        elif not (plain := _plain_wav(file, name)):
             raise Error(f"{name} is a pipe, and only uncompressed WAV can be read from one")
-    return _checked(_SoundFileReader(name), name)
+        else:
+            reader = plain
+        stack.callback(reader.close)
+        if reader.channels > MAX_CHANNELS:
+            raise Error(f"{name} claims {reader.channels} channels, and the limit is {MAX_CHANNELS}")
+        stack.pop_all()
+        return reader
 
 
-def _checked(reader: Reader, name: str) -> Reader:
-    if reader.channels > MAX_CHANNELS:
-        raise Error(f"{name} claims {reader.channels} channels, and the limit is {MAX_CHANNELS}")
-    return reader
+def _plain_wav(file: BufferedReader, name: str) -> Reader | None:
+    with contextlib.suppress(wav.OtherEncoding):
+        return wav.WavReader(file, name) if wav.is_wav(file.peek(12)[:12]) else None
+    return None
 
 
-class _SoundFileReader:
-    def __init__(self, name: str) -> None:
-        soundfile = require("soundfile", "files", f"{name} is not uncompressed WAV, and reading it")
-        self._name, self._failure, self._done = name, soundfile.SoundFileError, 0
-        self.remarks: list[str] = []
-        try:  # by descriptor, or soundfile would go by the extension
-            self._file = soundfile.SoundFile(os.open(name, os.O_RDONLY))
-        except self._failure as error:
-            remedy = "The formats are WAV, FLAC, AIFF, Ogg and MP3. ffmpeg converts from others."
-            raise Error(f"{name} is not audio that can be read: {_reason(error)}", remedy=remedy) from None
-        # soundfile seeks after each read, which makes MP3 click and fails on a FLAC of unknown length.
-        self._file.seekable = lambda: False
-        self.sample_rate, self.channels = int(self._file.samplerate), int(self._file.channels)
-        is_exact = self._file.format != "MP3" and self._file.frames < 1 << 60
-        self.frames = int(self._file.frames) if is_exact else None
+class _Joined:
+    """Every stream of a file, one after another. Most files have just one."""
+
+    def __init__(self, file: BufferedReader, name: str) -> None:
+        self._file, self._name = file, name
+        try:
+            with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+                first, *self._waiting = parts = list(itertools.islice(joins.parts_of(data), MAX_STREAMS + 1))
+        except (OSError, ValueError):
+            raise Error(f"{name} is not an ordinary file", remedy="Copy it to one.") from None
+        if len(parts) > MAX_STREAMS:
+            raise Error(
+                f"{name} is in more than {MAX_STREAMS} pieces", remedy="Convert it to WAV, with ffmpeg for one."
+            )
+        self.remarks = [f"{name} {part.flaw}" for part in parts if part.flaw][:_MOST_FLAWS]
+        others = []
+        for part in self._waiting:
+            with contextlib.closing(self._open(part)) as reader:
+                others.append((reader.channels, reader.sample_rate, reader.frames))
+        self._reader = self._open(first)
+        self.remarks += self._reader.remarks
+        self.sample_rate, self.channels, self.frames = (
+            self._reader.sample_rate,
+            self._reader.channels,
+            self._reader.frames,
+        )
+        for channels, rate, frames in others:
+            if (channels, rate) != (self.channels, self.sample_rate):
+                self._reader.close()
+                forms = f"{self.channels} channels at {self.sample_rate} Hz, then {channels} at {rate} Hz"
+                raise Error(f"{name} joins streams that differ: {forms}", remedy="Convert it to WAV with ffmpeg.")
+            self.frames = None if self.frames is None or frames is None else self.frames + frames
+
+    def _open(self, part: joins.Part) -> Reader:
+        with contextlib.ExitStack() as stack:
+            file = stack.enter_context(open(os.dup(self._file.fileno()), "rb"))
+            file.seek(part.start)
+            if reader := _plain_wav(file, self._name):
+                stack.pop_all()
+        return reader or Decoder(self._file.fileno(), part, self._name)
 
     def read(self, frames: int) -> np.ndarray:
-        try:
-            block = self._file.read(frames, "float32", always_2d=True)
-        except self._failure as error:
-            cause = f"{self._name} is cut short or damaged after {self._done / self.sample_rate:.1f} s"
-            raise Error(f"{cause}: {_reason(error)}") from None
-        self._done += len(block)
-        if len(block) < frames and self.frames is not None and self._done < self.frames:
-            there, claimed = self._done / self.sample_rate, self.frames / self.sample_rate
-            self.remarks.append(f"{self._name} is cut short: {there:.3f} s of {claimed:.3f} s are there")
-            self.frames = self._done
-        return block.T
+        blocks = [self._reader.read(frames)]
+        while frames := frames - blocks[-1].shape[1]:
+            self.remarks += [each for each in self._reader.remarks if each not in self.remarks]
+            if not self._waiting:
+                break
+            self._reader.close()
+            self._reader = self._open(self._waiting.pop(0))
+            blocks.append(self._reader.read(frames))
+        return np.concatenate(blocks, axis=1) if len(blocks) > 1 else blocks[0]
 
     def close(self) -> None:
+        self._reader.close()
         self._file.close()
-
-
-def _reason(error: Exception) -> str:
-    return str(getattr(error, "error_string", error)).removeprefix("Error : ").rstrip(".")
 
 
 class ArrayReader:
@@ -208,7 +237,7 @@ class _SoundFileWriter:
         try:
             self._file.write(samples)
         except self._failure as error:
-            raise Error(f"cannot write {self._path}: {_reason(error)}") from None
+            raise Error(f"cannot write {self._path}: {reason_of(error)}") from None
 
     def close(self) -> None:
         self._file.close()
