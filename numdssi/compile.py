@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Literal
 
-from ._api.source import load_source
+from ._api.source import load_source, source_hidden_by
 from ._build import installing, launchers, linking
 from ._build.objects import adapter_of, build_objects, compile_methods
 from ._model import targets
@@ -54,6 +54,11 @@ def aot(
     remarks = [note for spec in loaded.plugins for note in adapter.notes(spec)]
     if format == "dssi":
         link(path)
+        if hidden := source_hidden_by(path):
+            remarks.append(
+                f"warning: outside plugin files, `import {hidden.stem}` now finds {path.name} and not {hidden.name}."
+                f' Give numdssi the path "{hidden.name}" instead, or delete {path.name} and build elsewhere with -o.'
+            )
         remarks += launchers.write_launchers(path, loaded) if gui else []
         remarks += installing.install_library(path) if install else []
         remarks += launchers.install_launchers(path) if gui and install else []

@@ -2,6 +2,8 @@
 
 import contextlib
 import importlib
+import importlib.machinery
+import importlib.util
 import linecache
 import os
 import sys
@@ -11,6 +13,7 @@ import types
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from numdssi._model.errors import BuildError, Error, Where, is_ours
 from numdssi._model.spec import PluginSpec
@@ -66,6 +69,22 @@ def compile_text(data: bytes, path: Path) -> types.CodeType:
     return compile(data, str(path), "exec", dont_inherit=True)
 
 
+class _SourceFinder:
+    """Finds warm.py where Python would stop at warm.so, the library that was built from it."""
+
+    @staticmethod
+    def find_spec(name: str, path: Any = None, target: Any = None) -> importlib.machinery.ModuleSpec | None:
+        spec = importlib.machinery.PathFinder.find_spec(name, path, target)
+        source = spec and spec.origin and source_hidden_by(Path(spec.origin))
+        return importlib.util.spec_from_file_location(name, source) if source else spec
+
+
+def source_hidden_by(library: Path) -> Path | None:
+    """The module that `import` cannot reach because of this file, which is no Python extension."""
+    source = library.with_suffix(".py")
+    return source if library.suffix == ".so" and source.is_file() and b"PyInit" not in library.read_bytes() else None
+
+
 @contextlib.contextmanager
 def _importing_beside(path: Path, module: types.ModuleType) -> Iterator[dict[str, types.ModuleType]]:
     folder, before, writes_bytecode = str(path.parent), set(sys.modules), sys.dont_write_bytecode
@@ -73,6 +92,8 @@ def _importing_beside(path: Path, module: types.ModuleType) -> Iterator[dict[str
     linecache.checkcache()
     importlib.invalidate_caches()
     sys.path.insert(0, folder)
+    finder = _SourceFinder()
+    sys.meta_path.insert(sys.meta_path.index(importlib.machinery.PathFinder), finder)
     sys.modules[module.__name__] = module
     sys.dont_write_bytecode = True  # a .pyc is trusted for a whole second, which would hide a quick edit
     try:
@@ -83,7 +104,9 @@ def _importing_beside(path: Path, module: types.ModuleType) -> Iterator[dict[str
         neighbours.update({name: sys.modules[name] for name in set(sys.modules) - before if _lies_in(folder, name)})
         for name in neighbours:
             del sys.modules[name]
-        with contextlib.suppress(ValueError):  # the file may have removed it
+        with contextlib.suppress(ValueError):  # the file may have removed them
+            sys.meta_path.remove(finder)
+        with contextlib.suppress(ValueError):
             sys.path.remove(folder)
 
 

@@ -30,7 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
     label = "_".join(words).lower()
     if not label.isidentifier():
         raise Error(f"a plugin cannot be named after {str(folder)!r}", remedy="Start the name with a letter.")
-    # The test imports the plugin's file, which must not hide another module.
+    # The test's folder is on the import path, so the plugin's file must not hide another module.
     module = f"{label}_plugin" if label in _TAKEN or keyword.iskeyword(label) or label.startswith("test_") else label
     titled = [word[0].upper() + word[1:] for word in words]
     cls = "".join(titled) + "Plugin" * ("".join(titled) in ("Voice", *keyword.kwlist))
