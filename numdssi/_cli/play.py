@@ -42,16 +42,15 @@ def run(arguments: argparse.Namespace) -> int:
     plugin = finding.only_plugin(target)
     with contextlib.suppress(KeyboardInterrupt), interrupts.interruptible(), contextlib.ExitStack() as stack:
         client = stack.enter_context(contextlib.closing(jack.Client(arguments.name or plugin.info.label)))
-        clip = None if arguments.input is None else loops.load_clip(arguments.input, client.sample_rate)
-        score = None if midi is None else loops.load_score(midi, client.sample_rate)
-        live = stack.enter_context(
-            contextlib.closing(Live(client, plugin, settings, clip, score, not arguments.no_connect))
-        )
+        looped = loops.load(client.sample_rate, arguments.input, midi)
+        for remark in looped.remarks:
+            _options.tell("warning", remark)
+        live = stack.enter_context(contextlib.closing(Live(client, plugin, settings, looped, not arguments.no_connect)))
         session = stack.enter_context(
             contextlib.closing(Session(live, watcher if arguments.watch else None, open_window))
         )
-        say(f"Playing {plugin.info.name} at {client.sample_rate} Hz as {client.name}. Type {COMMANDS}.")
-        if plugin.info.takes_midi and score is None and not arguments.gui:
+        say(f"Playing {plugin.info.name} at {live.sample_rate} Hz as {client.name}. Type {COMMANDS}.")
+        if plugin.info.takes_midi and midi is None and not arguments.gui:
             say(f"It is waiting for notes on {client.name}:midi_in. --note C4 or --midi FILE would loop some.")
         elif live.has_inputs:
             say(f"It is waiting for sound on {client.name}:in_1. -i FILE would loop some.")

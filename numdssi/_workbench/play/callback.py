@@ -194,11 +194,22 @@ def write_outputs(player: Player, period: int, start: int, frames: int) -> None:
 
 
 @native
+def take_over(loop: Loop, successor: Loop) -> None:
+    """Go on from the same place in the same loop, which may have been made for another sample rate."""
+    if loop.frames and loop.frames != successor.frames:
+        loop.position = int(loop.position / loop.frames * successor.frames)
+    loop.samples, loop.messages = successor.samples, successor.messages
+    loop.count, loop.frames = successor.count, successor.frames
+
+
+@native
 def play_block(player: Player, period: int, start: int, frames: int) -> None:
     replayed = 0
     if not player.fading and atomic_load(player.offered):
         player.fading, player.current = player.current, atomic_exchange(player.offered, NULL)
         player.fade_left = player.fade_frames if player.fading else 0
+        take_over(player.clip, player.current.clip)
+        take_over(player.score, player.current.score)
         replayed = replay_keyboards(player, player.current)
     if player.current:
         player.batch_count = 0

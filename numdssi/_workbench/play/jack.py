@@ -54,7 +54,11 @@ class Client:
             remedy = "Start jackd. With PipeWire, put pw-jack in front of this command."
             raise Error(f"no JACK server{f' called {server}' * bool(server)} is running", remedy=remedy)
         self.name: str = self._jack.jack_get_client_name(self._client).decode(errors="replace")
-        self.sample_rate: int = self._jack.jack_get_sample_rate(self._client)
+
+    @property
+    def sample_rate(self) -> int:
+        """PipeWire changes it while clients run."""
+        return int(self._jack.jack_get_sample_rate(self._client))
 
     def address_of(self, function: str) -> int:
         return ctypes.cast(getattr(self._jack, f"jack_{function}"), c_void_p).value or 0

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import dataclasses
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -19,7 +20,7 @@ from ..host.hosted import Hosted, Settings, apply_configuration
 from ..host.midi_files import data_bytes_of
 from ..host.plugin import Plugin
 from ..host.rendering import Wiring
-from . import jack, records
+from . import jack, loops, records
 
 FADE_SECONDS = 0.05
 _PATIENCE_SECONDS = 5.0
@@ -29,9 +30,8 @@ _CALLS = ("offer", "send", "set_port_counts", "on_period", "on_xrun", "on_shutdo
 class _Rack:
     """The copies of one build, and the memory that the callback uses for them."""
 
-    def __init__(
-        self, plugin: Plugin, sample_rate: int, clip: np.ndarray | None, inputs: np.ndarray, settings: Settings
-    ) -> None:
+    def __init__(self, plugin: Plugin, looped: loops.Loops, inputs: np.ndarray, settings: Settings) -> None:
+        self.looped, clip, score = looped, looped.clip, looped.score
         wiring = Wiring() if clip is None else Wiring.of(plugin, len(clip))
         self.inputs = len(plugin.numbers_of(PortKind.AUDIO_IN)) if clip is None else len(clip)
         self.channels = wiring.copies * len(plugin.numbers_of(PortKind.AUDIO_OUT))
@@ -41,7 +41,7 @@ class _Rack:
             )
         with contextlib.ExitStack() as stack:
             self.copies = [
-                stack.enter_context(contextlib.closing(Hosted(plugin, sample_rate, settings)))
+                stack.enter_context(contextlib.closing(Hosted(plugin, looped.sample_rate, settings)))
                 for _ in range(wiring.copies)
             ]
             self.close = stack.pop_all().close
@@ -55,6 +55,18 @@ class _Rack:
         )
         self.record = records.Rack(units=self._units, unit_count=wiring.copies, channels=self.channels)
         engine.point(self.record, "outputs", self._outputs.ctypes.data)
+        if clip is not None:
+            self.record.clip.count, self.record.clip.frames = clip.shape
+            engine.point(self.record.clip, "samples", clip.ctypes.data)
+        if score is not None:
+            self.record.score.count, self.record.score.frames = len(score[0]), score[1]
+            engine.point(self.record.score, "messages", score[0].ctypes.data)
+
+
+def _fitted(looped: loops.Loops, plugin: Plugin) -> loops.Loops:
+    if looped.clip is None or not Wiring.of(plugin, len(looped.clip)).mixes_down:
+        return looped
+    return dataclasses.replace(looped, clip=looped.clip.mean(axis=0, keepdims=True))
 
 
 class Live:
@@ -63,16 +75,13 @@ class Live:
         client: jack.Client,
         plugin: Plugin,
         settings: Settings,
-        clip: np.ndarray | None = None,
-        score: tuple[np.ndarray, int] | None = None,
+        looped: loops.Loops | None = None,
         connects: bool = True,
     ) -> None:
-        self._client, self.sample_rate, self._connects = client, client.sample_rate, connects
-        if clip is not None and Wiring.of(plugin, len(clip)).mixes_down:
-            clip = clip.mean(axis=0, keepdims=True)
-        self._clip, self._score = clip, score
+        self._client, self._connects = client, connects
+        looped = _fitted(looped or loops.Loops(client.sample_rate), plugin)
         self._inputs = np.full((records.MAX_CHANNELS, engine.BLOCK), 0, np.float32)
-        self._rack = _Rack(plugin, self.sample_rate, clip, self._inputs, settings)
+        self._rack = _Rack(plugin, looped, self._inputs, settings)
         self._racks = [self._rack]  # all that the callback may still be using
         self._pinned = set(self._hosted.chosen)
         self._told = {"bad_samples": 0, "xruns": 0}
@@ -100,12 +109,6 @@ class Live:
         for field, function in functions.items():
             engine.point(player, field, self._client.address_of(function))
         engine.point(player, "inputs", self._inputs.ctypes.data)
-        if self._clip is not None:
-            player.clip.count, player.clip.frames = self._clip.shape
-            engine.point(player.clip, "samples", self._clip.ctypes.data)
-        if self._score is not None:
-            player.score.count, player.score.frames = len(self._score[0]), self._score[1]
-            engine.point(player.score, "messages", self._score[0].ctypes.data)
         return player
 
     def _call(self, name: str, *arguments: int) -> int:
@@ -115,7 +118,8 @@ class Live:
     def _add_ports(self) -> None:
         """Ports are never taken away, so connections last through every build."""
         player, speakers = self._player, self._client.physical(jack.AUDIO, jack.INPUT) if self._connects else []
-        inputs = range(player.input_count, max(player.input_count, self._rack.inputs if self._clip is None else 0))
+        wanted = self._rack.inputs if self._rack.looped.clip is None else 0
+        inputs = range(player.input_count, max(player.input_count, wanted))
         outputs = range(player.output_count, max(player.output_count, self._rack.channels, 2))
         for index in inputs:
             player.input_ports[index] = self._client.register(f"in_{index + 1}", jack.AUDIO, jack.INPUT)
@@ -128,6 +132,10 @@ class Live:
     @property
     def _hosted(self) -> Hosted:
         return self._rack.copies[0]
+
+    @property
+    def sample_rate(self) -> int:
+        return self._rack.looped.sample_rate
 
     @property
     def info(self) -> manifests.PluginInfo:
@@ -213,10 +221,22 @@ class Live:
         if self._player.has_ended:
             raise Stopped("the JACK server has gone")
 
-    def replace(self, plugin: Plugin) -> list[str]:
+    def follow_rate(self) -> list[str] | None:
+        """If the server has changed its rate, make the plugin and the loops again, and return `replace`'s remarks."""
+        rate, looped, plugin = self._client.sample_rate, self._rack.looped, self._hosted.plugin
+        if rate in (0, self.sample_rate):
+            return None
+        try:
+            return self.replace(plugin, _fitted(loops.load(rate, looped.path, looped.midi), plugin))
+        except Error as error:  # playing on would be out of tune
+            raise Stopped(
+                f"the server has changed to {rate} Hz, and {error.cause}", error.where, error.remedy
+            ) from None
+
+    def replace(self, plugin: Plugin, looped: loops.Loops | None = None) -> list[str]:
         """Cross-fade to a new build, which takes over the settings. Returns remarks on any that it could not take."""
         old, remarks = self._hosted, list[str]()
-        rack = _Rack(plugin, self.sample_rate, self._clip, self._inputs, Settings())
+        rack = _Rack(plugin, looped or self._rack.looped, self._inputs, Settings())
         self._racks.append(rack)
         for key, text in old.configuration.items():
             try:

@@ -1,6 +1,7 @@
 """Audio and MIDI made ready to be played round and round."""
 
 import contextlib
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,26 @@ MOST_SAMPLES = 1 << 26
 _SHORTEST_SECONDS, _REST_SECONDS = 0.05, 0.5
 
 
-def load_clip(path: str, sample_rate: int) -> np.ndarray:
+@dataclass(frozen=True)
+class Loops:
+    """An audio file and MIDI, either of which may be None, at one sample rate."""
+
+    sample_rate: int
+    path: str | None = None
+    midi: Any = None
+    clip: np.ndarray | None = None
+    score: tuple[np.ndarray, int] | None = None
+    remarks: tuple[str, ...] = ()
+
+
+def load(sample_rate: int, path: str | None, midi: Any) -> Loops:
+    clip, remarks = (None, []) if path is None else _load_clip(path, sample_rate)
+    return Loops(
+        sample_rate, path, midi, clip, None if midi is None else _load_score(midi, sample_rate), tuple(remarks)
+    )
+
+
+def _load_clip(path: str, sample_rate: int) -> tuple[np.ndarray, list[str]]:
     with contextlib.closing(open_audio(path)) as reader:
         if reader.channels > MAX_CHANNELS:
             raise Error(f"{path} has {reader.channels} channels, and the limit for playing live is {MAX_CHANNELS}")
@@ -26,7 +46,7 @@ def load_clip(path: str, sample_rate: int) -> np.ndarray:
     if not samples.shape[1]:
         raise Error(f"{path} holds no sound to loop")
     samples = np.nan_to_num(np.ascontiguousarray(samples), posinf=0.0, neginf=0.0)
-    return resampled(samples, reader.sample_rate, sample_rate)
+    return resampled(samples, reader.sample_rate, sample_rate), reader.remarks
 
 
 def resampled(samples: np.ndarray, old_rate: int, new_rate: int) -> np.ndarray:
@@ -40,7 +60,7 @@ def resampled(samples: np.ndarray, old_rate: int, new_rate: int) -> np.ndarray:
     )
 
 
-def load_score(midi: Any, sample_rate: int) -> tuple[np.ndarray, int]:
+def _load_score(midi: Any, sample_rate: int) -> tuple[np.ndarray, int]:
     """Messages that leave no key down, and the loop's length. Listed notes get a rest before they repeat."""
     played, frames = notes.schedule(midi, sample_rate)
     has_length = isinstance(midi, str) and frames >= _SHORTEST_SECONDS * sample_rate

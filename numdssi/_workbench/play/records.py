@@ -18,17 +18,6 @@ class JackMidiEvent(Structure):
     _fields_ = [("time", c_uint32), ("size", c_size_t), ("buffer", POINTER(c_ubyte))]
 
 
-class Rack(Structure):
-    """One build of the plugin: its copies, and the block of samples that they write for each channel."""
-
-    _fields_ = [
-        ("units", POINTER(POINTER(Unit))),
-        ("unit_count", c_int64),
-        ("outputs", POINTER(c_float)),
-        ("channels", c_int64),
-    ]
-
-
 class Loop(Structure):
     """Audio, with one channel after another, or else messages. `frames` is zero if there is neither."""
 
@@ -39,6 +28,19 @@ class Loop(Structure):
         ("frames", c_int64),
         ("position", c_int64),
         ("next", c_int64),
+    ]
+
+
+class Rack(Structure):
+    """One build of the plugin: its copies, the block that they write for each channel, and loops at its rate."""
+
+    _fields_ = [
+        ("units", POINTER(POINTER(Unit))),
+        ("unit_count", c_int64),
+        ("outputs", POINTER(c_float)),
+        ("channels", c_int64),
+        ("clip", Loop),
+        ("score", Loop),
     ]
 
 

@@ -1,5 +1,6 @@
 """The main thread of `numdssi play`: it watches files, reads typed commands, serves the window and reports."""
 
+import codecs
 import os
 import select
 import sys
@@ -33,6 +34,10 @@ class Session:
         end, report = None if seconds is None else time.monotonic() + seconds, 0.0
         while (end is None or time.monotonic() < end) and self._obey() and (not self._window or self._window.poll()):
             self._live.check_server()
+            if (remarks := self._live.follow_rate()) is not None:
+                self._announce(
+                    remarks, f"The server has changed its rate. Playing at {self._live.sample_rate} Hz.", True
+                )
             if self._watcher and self._watcher.has_changed():
                 self._rebuild(self._watcher)
             if time.monotonic() > report:
@@ -54,10 +59,15 @@ class Session:
         except Exception as error:  # whatever it is, the music goes on
             say(f"{error if isinstance(error, Error) else repr(error)}\nThe old code plays on.", True)
             return
+        self._announce(
+            remarks, f"Reloaded in {time.monotonic() - started:.1f} s.", _looks(self._live.info) != _looks(before)
+        )
+
+    def _announce(self, remarks: list[str], news: str, is_window_stale: bool) -> None:
         for remark in remarks:
             say(f"note: {remark}", True)
-        say(f"Reloaded in {time.monotonic() - started:.1f} s.")
-        if self._window and self._open_window and _looks(self._live.info) != _looks(before):
+        say(news)
+        if self._window and self._open_window and is_window_stale:
             self._window.close()
             self._window = None
             self._window = self._open_window(self._live)
@@ -70,7 +80,7 @@ class Session:
             data = os.read(0, 4096)
             *lines, rest = (self._typed + (data or b"\n")).split(b"\n")
             self._typed = rest if data else None
-            for line in map(os.fsdecode, lines):
+            for line in (os.fsdecode(each.removeprefix(codecs.BOM_UTF8)) for each in lines):
                 if line.strip() in ("quit", "q"):
                     return False
                 try:
