@@ -10,6 +10,7 @@ from typing import Any, TypeVar, overload
 from numdssi._model import layout
 from numdssi._model import spec as _spec
 from numdssi._model.errors import BuildError, Where, caller
+from numdssi._model.scratch import LARGEST as MOST_SCRATCH
 
 from . import plain
 from .checks import text, whole
@@ -62,6 +63,7 @@ def plugin(
     copyright: str = "None",
     unique_id: int | None = None,
     uri: str | None = None,
+    scratch: int | None = None,
 ) -> Callable[[_Class], _Class]: ...
 def plugin(
     cls: Any = None,
@@ -73,11 +75,13 @@ def plugin(
     copyright: str = "None",
     unique_id: int | None = None,
     uri: str | None = None,
+    scratch: int | None = None,
 ) -> Any:
     """Mark a class as a plugin.
 
     Hosts find a plugin in saved projects by its `label` (the class's name in lower case), its `unique_id` (a hash of
-    the label) or its `uri` (made from `maker` and the label), so keep them once it is in use.
+    the label) or its `uri` (made from `maker` and the label), so keep them once it is in use. `scratch` is the
+    number of bytes that each instance reserves for the arrays and lists that audio code makes.
     """
     where = caller()
 
@@ -95,6 +99,7 @@ def plugin(
             copyright=text("copyright", copyright),
             unique_id=_hashed_id(identity) if unique_id is None else whole("unique_id", unique_id, 1, _LAST_ID),
             uri=None if uri is None else text("uri", uri),
+            scratch=None if scratch is None else whole("scratch", scratch, 1, MOST_SCRATCH),
             ports=ports,
             state=_state(cls, where),
             methods=_methods(cls, where),

@@ -104,6 +104,22 @@ class Array:
     default: np.ndarray | None = None
 
 
+Item = Scalar | tuple[Scalar, ...] | Array
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Collection(Array):
+    """A list, a set or a deque, which all but the compiler can treat as an array of the bytes that `lasting` packs."""
+
+    kind: type = list
+    item: Item | None = None
+    """None until one has been seen."""
+
+    def __init__(self, kind: type, item: Item | None = None) -> None:
+        super().__init__(np.dtype(np.uint8))
+        vars(self).update(kind=kind, item=item)
+
+
 @dataclass(frozen=True, eq=False)
 class Struct:
     cls: type
@@ -138,6 +154,8 @@ class PluginSpec:
     """Those of the toolkit's methods that the class has."""
     programs: tuple[ProgramSpec, ...] = ()
     files: tuple[FileSpec, ...] = field(default=())
+    scratch: int | None = None
+    """The bytes that the author reserves for audio code's temporaries. See `scratch`."""
 
     @property
     def takes_midi(self) -> bool:
