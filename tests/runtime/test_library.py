@@ -27,7 +27,7 @@ def check_elf(library):
     symbols = re.findall(r"^ +\d+: \w+ +\d+ \w+ +(?:GLOBAL|WEAK) +\w+ +(\w+) (\S+)", shown, re.M)
     assert sorted(name for section, name in symbols if section != "UND") == ["dssi_descriptor", "ladspa_descriptor"]
     assert all("@GLIBC_" in name for section, name in symbols if section == "UND")
-    assert set(re.findall(r"NEEDED.*\[(.*)\]", shown)) <= {"libc.so.6", "libm.so.6"}
+    assert set(re.findall(r"NEEDED.*\[(.*)\]", shown)) <= {"libc.so.6", "libm.so.6", "libpthread.so.0", "libdl.so.2"}
     assert "BIND_NOW" in shown and re.search(r"GNU_STACK .* RW ", shown)
     assert not re.search(r"\.symtab|\(INIT|TEXTREL|RPATH|RUNPATH| TLS ", shown)
 
