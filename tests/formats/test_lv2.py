@@ -86,7 +86,8 @@ def test_authors_text_stays_text(triples):
     plugin, ports = triples[uri_of("knobs")], ports_of(triples, "knobs")
     assert "urn:x" not in triples
     assert plugin["name"] == [AWKWARD * 4] and plugin["comment"] == [f"Copyright: {AWKWARD}"]
-    assert triples[plugin["maintainer"][0]]["name"] == ports["input"]["name"] == triples[LOAD]["label"] == [AWKWARD]
+    maker = triples[triples[plugin["project"][0]]["maintainer"][0]]
+    assert maker["name"] == ports["input"]["name"] == triples[LOAD]["label"] == [AWKWARD]
     unit = triples[ports["gr_uf6__udf_e"]["unit"][0]]
     assert unit["symbol"] == [AWKWARD] and unit["render"][0] % 1 == f"1.000000 {AWKWARD}"
     points = sorted((triples[node]["value"], triples[node]["label"]) for node in ports["wave"]["scalePoint"])

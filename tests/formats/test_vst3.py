@@ -24,7 +24,7 @@ def test_the_factory_lists_every_plugin_with_its_text_cut_at_whole_characters():
         assert info[:16] == class_id_of(label)
         assert info[184:312].rstrip(b"\0") == (b"Instrument|Synth" if label in ("spy", "panel", "keyed") else b"Fx")
     assert call(factory, 8, 2, info) == 0
-    assert vst3.text_of(info[52:180]) == (AWKWARD * 2)[:62]
+    assert vst3.text_of(info[52:180]) == (AWKWARD[:-1] * 2)[:63]
     assert call(factory, 5, 2, info) == 0
     assert info[52:116].rstrip(b"\0").decode() == (AWKWARD * 2)[:59]
     assert call(factory, 5, len(labels), info) and call(factory, 5, -1, info)

@@ -10,7 +10,7 @@ from numdssi._model.errors import BuildError
 from numdssi._model.spec import PluginSpec, Port, PortKind, ProgramSpec
 
 from ..shared import buses
-from ..shared.identity import uri_of
+from ..shared.identity import uri_of, version_of
 from . import abi, names
 
 _PREFIXES = {
@@ -128,8 +128,9 @@ def _plugin(spec: PluginSpec) -> Iterator[_Statement]:
     yield "a", "lv2:Plugin, lv2:InstrumentPlugin" if buses.is_instrument(spec) else "lv2:Plugin"
     yield "doap:name", _text(spec.name)
     if spec.maker:
-        yield "a", "doap:Project"  # only a project has a maintainer
-        yield "doap:maintainer", [("a", "foaf:Person"), ("foaf:name", _text(spec.maker))]
+        maintainer: _Statement = ("doap:maintainer", [("a", "foaf:Person"), ("foaf:name", _text(spec.maker))])
+        yield "lv2:project", [("a", "doap:Project"), ("doap:name", _text(spec.name)), maintainer]
+    yield from _version(spec)
     if spec.copyright not in ("", "None"):
         yield "rdfs:comment", _text(f"Copyright: {spec.copyright}")
     yield "lv2:optionalFeature", "lv2:hardRTCapable"
@@ -149,6 +150,12 @@ def _plugin(spec: PluginSpec) -> Iterator[_Statement]:
     if files:
         notices = _atom_port("Output", len(spec.ports) + 1, names.NOTICES_SYMBOL, "Notices", ["patch:Message"])
         yield "lv2:port", [*notices, ("rsz:minimumSize", str(_NOTICE_SIZE * (len(files) + 1)))]
+
+
+def _version(spec: PluginSpec) -> list[_Statement]:
+    """LV2 has no major version, and takes an odd number for a development build. Hosts load the highest."""
+    major, minor, patch = version_of(spec)
+    return [("lv2:minorVersion", str(2 * (1000 * major + minor))), ("lv2:microVersion", str(2 * patch))]
 
 
 def _atom_port(direction: str, index: int, symbol: str, name: str, supported: Sequence[str]) -> list[_Statement]:

@@ -8,6 +8,7 @@ from urllib.parse import quote
 from numdssi._model.errors import BuildError
 from numdssi._model.spec import PluginSpec
 
+_DEFAULT_VERSION = (0, 1, 0)
 _URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:(?:[\w.~:/?#\[\]@!$&'()*+,;=-]|%[0-9A-Fa-f]{2})+", re.ASCII)
 _UUID = re.compile(r"urn:uuid:([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})", re.IGNORECASE)
 
@@ -29,6 +30,11 @@ def class_id_of(spec: PluginSpec) -> bytes:
     uri = uri_of(spec)
     given = _UUID.fullmatch(uri)
     return (uuid.UUID(given[1]) if given else uuid.uuid5(uuid.NAMESPACE_URL, uri)).bytes
+
+
+def version_of(spec: PluginSpec) -> tuple[int, int, int]:
+    """The major, minor and patch numbers that every format shows. They play no part in finding a plugin."""
+    return _DEFAULT_VERSION
 
 
 def require_distinct(specs: Sequence[PluginSpec]) -> None:

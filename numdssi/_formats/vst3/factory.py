@@ -1,21 +1,22 @@
 """IPluginFactory, which lists a library's plugins and makes instances. It is constant, so it counts no references."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from numdssi import __version__
 from numdssi._model.spec import PluginSpec, PortKind
 from numdssi._runtime.native import NULL, Address, Ptr, Struct, constant, i32, libc, native, new, sizeof, table, u32
 from numdssi._runtime.records import METER
 
 from ..shared import buses, shells
-from ..shared.identity import class_id_of
+from ..shared.identity import class_id_of, version_of
 from ..shared.records import NO_PROGRAM, Product
 from . import abi, component, controller, parameters, processor, strings, unknown
 from .records import FACES, UNKNOWN_LATENCY, Bus, BusLayout, Class, Component, Cursor, Knob, Parameter
 
 # Hosts ask about programs and state before they give a rate. The others are for a plugin that refuses the first.
 _FIRST_RATES = (48000, 44100, 96000)
+_SURROGATE_PAIRS = re.compile(" *(?:[\U00010000-\U0010ffff][\u200d\ufe0f ]*)+")  # with its joiners and spaces
 _METHODS = table(
     Address,
     [
@@ -42,8 +43,16 @@ def factory_of(specs: Sequence[PluginSpec], products: Sequence[Product]) -> Fact
     return constant(Factory, methods=_FACTORY, info=info, classes=classes, count=len(specs))
 
 
+def _without_surrogates(text: str) -> str:
+    """Steinberg's hosting code converts a class's texts one UTF-16 unit at a time, and aborts on half an emoji."""
+    return _SURROGATE_PAIRS.sub(" ", text).strip() if _SURROGATE_PAIRS.search(text) else text
+
+
 def _class_info(spec: PluginSpec, struct: type, field: Callable[[str, int], Any]) -> Any:
-    texts = {"name": spec.name, "vendor": spec.maker, "version": __version__, "sdkVersion": "VST 3.7.0"}
+    version = ".".join(map(str, version_of(spec)))
+    texts = {"name": spec.name, "vendor": spec.maker, "version": version, "sdkVersion": "VST 3.7.0"}
+    if struct is abi.PClassInfoW:
+        texts |= {"name": _without_surrogates(spec.name) or spec.label, "vendor": _without_surrogates(spec.maker)}
     return constant(
         struct,
         cid=class_id_of(spec),
