@@ -8,7 +8,7 @@ from numdssi._api.source import Source
 from numdssi._control import bundle, launch, protocol
 from numdssi._model.spec import PluginSpec
 
-from .. import faults, locks, settings, staging
+from .. import faults, forks, locks, settings, staging
 from ..native import NULL, Inline, Struct, Text, address, constant, libc, native, new, stack, table, u8, variable
 from ..records import METER, OUTPUT, Controllers, Instance, PythonSide, Settings
 from . import exchange, keeper, process
@@ -185,6 +185,7 @@ def _open(instance: Instance) -> bool:
     if not session:
         return False
     session.instance = instance
+    forks.watch()
     locks.acquire(_roll.lock)
     session.next, _roll.first = _roll.first, session
     locks.release(_roll.lock)
