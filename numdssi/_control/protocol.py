@@ -21,7 +21,7 @@ LOAD = 1  # the bundle
 # Calls. `first` identifies the instance. The body is CALL, a float32 for each port, and three texts: the project
 # directory, a key and a value.
 SET_UP = 2  # make the Python object and run `setup`; second: whether this only restores an object that was lost
-CONFIGURE = 3  # second: likewise
+CONFIGURE = 3  # second: likewise; DONE's second is 1 if a control was read
 CONTROLLERS = 4  # second: the port; DONE's second has cc + 1 in its low 16 bits, and nrpn + 1 above
 TEND = 5  # look after attached segments
 DROP = 6  # the instance has ended; it has no body and gets no answer

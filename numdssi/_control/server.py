@@ -74,12 +74,13 @@ class _Session:
         self._channel, self._spec = channel, spec
         self._stage = Stage(channel, layout.size)
         self._segments = Segments(channel, self._stage, layout)
-        self._controls = bytearray()
+        self._controls, self._has_read_controls = bytearray(), False
         self._plugin = objects.make_plugin(spec, self._stage, sample_rate, self._control_values)
         self._plugin.shm_detach = self._segments.detach
         self._programs: list[ProgramSpec] | None = None
 
     def _control_values(self) -> Any:
+        self._has_read_controls = True
         return np.frombuffer(self._controls, np.float32)
 
     def close(self) -> None:
@@ -88,7 +89,7 @@ class _Session:
 
     def call(self, verb: int, number: int, body: bytearray) -> None:
         split = 4 * len(self._spec.ports)
-        self._controls = body[:split]
+        self._controls, self._has_read_controls = body[:split], False
         self._plugin.project_directory, key, value, _ = map(protocol.decode, body[split:].split(b"\0"))
         is_replay = bool(number) and verb in (protocol.SET_UP, protocol.CONFIGURE)
         result, error, has_raised = 0, None, False
@@ -116,6 +117,8 @@ class _Session:
                 print(f"numdssi: {self._spec.label}: {complaint}", file=sys.stderr)
             elif error is None:
                 error = complaint
+        if verb == protocol.CONFIGURE:
+            result = int(self._has_read_controls)
         self._segments.settle()
         self._stage.send()
         self._stage.close()
