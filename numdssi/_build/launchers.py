@@ -1,6 +1,6 @@
 """The executables that DSSI hosts look for beside a library.
 
-A launcher is a few lines of shell in front of a zip archive, which holds a bootstrap and the authors' window scripts.
+A launcher is a shell script in front of a zip archive, which holds a bootstrap and the authors' window scripts.
 It is one file because some hosts try to run anything in the folder. All of a library's are alike, because a host that
 looks for `scope_*` may find `scope_xy_gui`.
 """
@@ -15,26 +15,63 @@ import zipfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from numdssi._model.home import IMPORT_FOLDER
 from numdssi import __version__
+from numdssi._api.source import Source, compile_text, explain_exception
 from numdssi._api.state import members_of
-from numdssi._control import bundle
+from numdssi._api.windows import WindowScript
+from numdssi._control import bundle, launch
 from numdssi._model.errors import BuildError, Error
 from numdssi._model.files import replacing
-from numdssi._api.source import Source, compile_text, explain_exception
+from numdssi._model.home import IMPORT_FOLDER
 from numdssi._model.spec import PluginSpec
-from numdssi._api.windows import WindowScript
 
 VERSION = 1
 MAX_DATA_BYTES = 64 << 20
 _SUFFIX = "_gui"
 _MARK = b"#!/bin/sh\n# A plugin's window, written by numdssi.\n"
 
-# The same interpreter as for control methods.
+# The rules of _runtime/helper/interpreters.py, in shell.
 _SHELL = """\
-python={builder}
-[ -x "$python" ] || python=python3
-exec "${{NUMDSSI_PYTHON:-$python}}" -E "$0" "$@"
+unset {host_variables}
+builder={builder} home={home} folders=
+set -f
+IFS=:
+for folder in ${{PATH-/usr/bin:/bin}}; do
+  case $folder in /*) folders=$folders:$folder ;; esac
+done
+unset IFS
+
+is_trusted() (
+  PATH=/usr/bin:/bin$folders
+  user=$(id -u) group=$(id -g) rest=${{1#/}} walked= parent= links=0
+  while status=$(stat -c '%u %g 0x%f' "${{walked:-/}}" 2>/dev/null); do
+    set -- $status
+    [ "$1" = 0 ] || [ "$1" = "$user" ] || exit 1
+    if [ -L "$walked" ]; then
+      target=$(readlink "$walked") && [ $((links += 1)) -le 40 ] || exit 1
+      rest=${{target#/}}${{rest:+/$rest}} walked=$parent
+      case $target in /*) walked= ;; esac
+    elif [ $(($3 & ($2 == 0 || $2 == group ? 02 : 022))) != 0 ]; then
+      [ -k "${{walked:-/}}" ] && [ -n "$rest" ] || exit 1
+    fi
+    [ -n "$rest" ] || exit 0
+    parent=$walked walked=$walked/${{rest%%/*}}
+    case $rest in */*) rest=${{rest#*/}} ;; *) rest= ;; esac
+  done
+  exit 1
+)
+
+python=${{NUMDSSI_PYTHON:-python3}}
+if [ -z "$NUMDSSI_PYTHON" ] && [ -x "$builder" ]; then
+  if is_trusted "$builder"; then python=$builder; else printf {distrust} "$builder" >&2; fi
+fi
+case $python in */*) found=$python ;; *) found=$(PATH=${{folders#:}}; [ -n "$PATH" ] && command -v "$python") ;; esac
+if [ ! -x "$found" ]; then
+  printf 'error: cannot start %s for the window. Name a Python that has numdssi in NUMDSSI_PYTHON.\\n' "$python" >&2
+  exit 1
+fi
+is_trusted "$home" || home=
+exec "$found" -E "$0" "$home" "$@"
 exit 1
 """
 
@@ -46,7 +83,8 @@ for name in os.listdir("/proc/self/fd"):
         os.closerange(int(name), int(name) + 1)
 del sys.path[0]
 sys.path += [folder for folder in os.environ.get("PYTHONPATH", "").split(":") if folder.startswith("/")]
-sys.path += [{home!a}] * (sys.executable == {builder!a})
+home = sys.argv.pop(1)
+sys.path += [home] * (home != "" and sys.executable == {builder!a})
 try:
     from numdssi._gui.main import launch
 except Exception as error:
@@ -73,8 +111,7 @@ def check_name(library: Path) -> None:
 def write_launchers(library: Path, source: Source) -> list[str]:
     """Write NAME/LABEL_gui for each plugin, beside NAME.so. Returns what to tell the user."""
     check_name(library)
-    shell = os.fsencode(_SHELL.format(builder=shlex.quote(sys.executable)))
-    contents = _MARK + shell + _archive(source)
+    contents = _MARK + _shell() + _archive(source)
     launchers = {spec.label + _SUFFIX: contents for spec in source.plugins}
     messages = _replace_launchers(library.with_suffix(""), launchers, "Wrote")
     has_generated_window = not all(map(script_of, source.plugins))
@@ -133,8 +170,14 @@ def script_of(spec: PluginSpec) -> WindowScript | None:
     return scripts[0] if scripts else None
 
 
+def _shell() -> bytes:
+    texts = {"builder": sys.executable, "home": IMPORT_FOLDER, "distrust": launch.DISTRUST}
+    quoted = {name: shlex.quote(text) for name, text in texts.items()}
+    return os.fsencode(_SHELL.format(host_variables=" ".join(launch.HOST_VARIABLES), **quoted))
+
+
 def _archive(source: Source) -> bytes:
-    bootstrap = _BOOTSTRAP.format(home=IMPORT_FOLDER, builder=sys.executable, release=__version__, version=VERSION)
+    bootstrap = _BOOTSTRAP.format(builder=sys.executable, release=__version__, version=VERSION)
     files, index = {"__main__.py": bootstrap.encode()}, {}
     for number, spec in enumerate(source.plugins):
         if script := script_of(spec):

@@ -13,13 +13,23 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from numdssi import __version__
-from numdssi._model.home import IMPORT_FOLDER
 from numdssi._model.spec import PluginSpec
 
 from . import protocol
 
-# Run by `python -E -c`. It is part of the library, so it must cope with any numdssi, or none. PYTHONPATH comes last
-# because a host that is Python itself may have set it for another version.
+HOST_VARIABLES = (
+    *("LD_LIBRARY_PATH", "LD_PRELOAD", "LD_AUDIT", "GCONV_PATH", "TCL_LIBRARY", "TK_LIBRARY"),
+    *("QT_PLUGIN_PATH", "QT_QPA_PLATFORM_PLUGIN_PATH", "QML_IMPORT_PATH", "QML2_IMPORT_PATH"),
+    *("GTK_PATH", "GTK_EXE_PREFIX", "GDK_PIXBUF_MODULE_FILE", "GDK_PIXBUF_MODULEDIR", "GIO_MODULE_DIR"),
+    "GI_TYPELIB_PATH",
+)
+"""With these a host finds the libraries that it was shipped with. Neither a helper nor a window inherits them."""
+
+DISTRUST = "numdssi: passing over %s, which another user could have changed. To use it, name it in NUMDSSI_PYTHON.\n"
+
+# Run by `python -c`, with the host's PYTHONPATH and, if it is trusted, the folder of the numdssi that built it. This is
+# part of the library, so it must cope with any numdssi, or none. PYTHONPATH comes late because a host that is Python
+# itself may have set it for another version.
 _BOOTSTRAP = """\
 import sys
 sys.path[:] = [folder for folder in sys.path if folder.startswith("/")]
@@ -27,8 +37,12 @@ import os, struct
 for name in os.listdir("/proc/self/fd"):
     if int(name) > {lifeline}:
         os.closerange(int(name), int(name) + 1)
-sys.path += [folder for folder in os.environ.get("PYTHONPATH", "").split(":") if folder.startswith("/")]
-sys.path += [{home!a}] * (sys.executable == {builder!a})
+os.environ.pop("PYTHONSAFEPATH", None)
+folders = [folder for folder in sys.argv[1].split(":") if folder.startswith("/")]
+if folders:
+    os.environ["PYTHONPATH"] = ":".join(folders)
+sys.path += folders + sys.argv[2:] * (sys.executable == {builder!a})
+del sys.argv[1:]
 try:
     from numdssi._control.launch import prepare
     main = prepare({version})
@@ -46,7 +60,6 @@ _connectors: list[Any] = []  # native code holds their addresses
 
 def bootstrap() -> str:
     return _BOOTSTRAP.format(
-        home=IMPORT_FOLDER,
         builder=sys.executable,
         release=__version__,
         version=protocol.VERSION,

@@ -5,10 +5,9 @@ from collections.abc import Callable
 from numdssi._control import protocol
 
 from ..locks import Lock
-from ..native import NULL, Address, Inline, Ptr, Struct, Text, address, i32, libc, native, stack, variable
-from . import system
+from ..native import NULL, Address, Inline, Ptr, Struct, Text, address, i32, libc, native, stack, u8, variable
+from . import interpreters, system
 
-INTERPRETER_VARIABLE = "NUMDSSI_PYTHON"
 TIMEOUT_VARIABLE = "NUMDSSI_CONTROL_TIMEOUT"
 DEFAULT_TIMEOUT = 30_000  # milliseconds, as are all times here
 GRACE = 1000  # for a helper to end by itself
@@ -107,27 +106,34 @@ def _moved_up(descriptor: int) -> int:
 def _spawn(interpreter: Text, bootstrap: Text, socket: int, lifeline: int) -> int:
     """Returns an errno. The helper gets a session of its own, default signals and no real-time priority."""
     actions, attributes, signals = stack(system.Opaque), stack(system.Opaque), stack(system.Opaque)
-    arguments = stack(Text, 8)
-    arguments[0], arguments[5] = interpreter, bootstrap
-    for position, option in enumerate(("-E", "-X", "utf8", "-c"), 1):
-        arguments[position] = option
+    arguments, environment = stack(Text, 8), interpreters.environment()
+    if not environment:
+        return system.ENOMEM
+    interpreters.write_arguments(interpreter, bootstrap, arguments)
     system.actions_init(actions)
     system.attributes_init(attributes)  # an empty signal mask, and SCHED_OTHER
     system.sigfillset(signals)
     system.attributes_set_default_signals(attributes, signals)
-    flags = system.SPAWN_SETSIGDEF | system.SPAWN_SETSIGMASK | system.SPAWN_SETSCHEDULER | system.SPAWN_SETSID
-    system.attributes_set_flags(attributes, flags)
+    flags = system.SPAWN_SETSIGDEF | system.SPAWN_SETSIGMASK | system.SPAWN_SETSID
     error = system.actions_add_dup2(actions, socket, protocol.SOCKET)
     error = error if error else system.actions_add_dup2(actions, lifeline, protocol.LIFELINE)
     if not error:
-        error = system.spawn(address(helper.pid), interpreter, actions, attributes, arguments, system.environ[0])
+        system.attributes_set_flags(attributes, flags | system.SPAWN_SETSCHEDULER)
+        error = system.spawn(address(helper.pid), interpreter, actions, attributes, arguments, environment)
+    if error == system.EPERM:  # it takes a privilege to leave SCHED_IDLE
+        system.attributes_set_flags(attributes, flags)
+        error = system.spawn(address(helper.pid), interpreter, actions, attributes, arguments, environment)
     system.attributes_destroy(attributes)
     system.actions_destroy(actions)
+    libc.free(environment)
     return error
 
 
 @native
-def _start_process(interpreter: Text, bootstrap: Text) -> int:
+def _start_process(name: Text, bootstrap: Text) -> int:
+    interpreter = interpreters.locate(name, stack(u8, system.PATH_MAX))
+    if not interpreter:
+        return system.ENOENT
     ends: Ptr[i32] = stack(i32, 4)
     if system.socketpair(system.AF_UNIX, system.SOCK_STREAM | system.O_CLOEXEC, 0, ends):
         return libc.errno_location()[0]
@@ -155,12 +161,10 @@ def start(launch: Launch) -> Text:
         if helper.socket < 0:
             return libc.strdup("cannot start a thread for control methods")
     else:
-        interpreter = libc.getenv(INTERPRETER_VARIABLE)
-        if not interpreter or not interpreter[0]:
-            interpreter = "python3" if system.access(launch.interpreter, system.X_OK) else launch.interpreter
+        interpreter = interpreters.choose(launch.interpreter)
         error = _start_process(interpreter, launch.bootstrap)
         if error:
-            remedy = f"Install Python 3.10 or later and numdssi, and name that Python in {INTERPRETER_VARIABLE}."
+            remedy = f"Install Python 3.10 or later and numdssi, and name that Python in {interpreters.VARIABLE}."
             cause = "cannot start %s for control methods: %s. %s"
             written = libc.asprintf(address(message), cause, interpreter, libc.strerror(error), remedy)
             return message if written >= 0 else libc.strdup(remedy)
@@ -175,6 +179,8 @@ def stop(grace: int) -> int:
     if not helper.is_running:
         return -1
     helper.is_running = False
+    if helper.host_pid == libc.getpid():
+        system.shutdown(helper.socket, system.SHUT_RDWR)  # a child that the host forked may have it open too
     libc.close(helper.socket)
     status = stack(i32)
     status[0], deadline = -1, _now() + grace
