@@ -57,7 +57,8 @@ def midi_of(arguments: argparse.Namespace, length: float = 1.0) -> Any:
     notes = []
     for each in arguments.note:
         pitches, *times = each.split(":", 2)
-        start, seconds = [*map(read_seconds, times), *(0.0, length)[len(times) :]]
+        start = read_seconds(times[0]) if times else 0.0
+        seconds = read_seconds(times[1]) if times[1:] else length
         if start is None or seconds is None:
             raise Error(f"--note {each} has a time that is not a number", remedy="Write it as in C4:0.5:250ms.")
         notes += [Note(pitch, start, seconds, arguments.velocity) for pitch in pitches.split(",")]

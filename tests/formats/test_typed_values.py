@@ -39,6 +39,7 @@ class Typed:
     taps = numdssi.Integer(0, 1 << 24)
     factor = numdssi.Choice("1", "2", "4", "8")
     shift = numdssi.Choice("-12", "0", "+12")
+    size = numdssi.Choice("256", "512", "1024")
     ratio = numdssi.Choice("2:1", "4:1", "8:1")
     wave = numdssi.Choice("Sine", "Sägezahn", "Low-pass 🎹")
     bright = numdssi.Toggle()
@@ -85,6 +86,7 @@ TYPED = {
     "taps": {1100: ["1.1k", "1100.0"]},
     "factor": {1: ["2", "2.0"], 2: ["4", " 4,0"], REFUSED: ["0", "3", "16"]},
     "shift": {0: ["\N{MINUS SIGN}12"], 2: ["12", "+12"], REFUSED: ["1"]},
+    "size": {1: ["512", "1"], 2: ["1 024", "1.024k"], REFUSED: ["500"]},
     "ratio": {1: ["4:1", "4 : 1", "4", "1"], REFUSED: ["2"]},
     "wave": {1: ["SÄGEZAHN", "1"], 2: ["low pass 🎹", "lowpass🎹"], REFUSED: ["3", "0.5", "saw"]},
     "bright": {1: ["On", "yes", "TRUE", "1"], 0: ["off", "0"], REFUSED: ["2", "maybe"]},

@@ -75,9 +75,9 @@ def test_joined_files_are_read_one_after_another(encode, read, form, capfd):
     assert not remarks and not capfd.readouterr().err
 
 
-@pytest.mark.parametrize("form", ["mp3", "flac", "vorbis"])
+@pytest.mark.parametrize("form", ["mp3", "flac", "vorbis", "wav", "a-law", "aiff"])
 def test_streams_with_and_without_a_length_can_be_joined(encode, read, form):
-    pieces = [encode(FORMS[form], is_piped) for is_piped in (True, False, True)]
+    pieces = [encode(FORMS[form], is_piped) for is_piped in (False, True, True)]
     assert np.array_equal(read(b"".join(pieces))[0], np.concatenate([read(each)[0] for each in pieces]))
 
 
@@ -94,10 +94,16 @@ def test_a_lossy_file_that_is_cut_short_says_so(encode, read, form):
     assert 0.3 * len(SOUND) < len(samples) < len(SOUND) and "cut short" in remarks
 
 
-def test_an_mp3_is_read_past_a_hole(encode, read):
+@pytest.mark.parametrize("filling", [b"?", b"\0"])
+def test_an_mp3_is_read_past_a_hole(encode, read, filling):
     data = encode(FORMS["bare mp3"])
-    samples, remarks = read(data[:6000] + b"?" * 3000 + data[6000:])
-    assert len(samples) > 0.95 * len(SOUND) and "are not audio, and were skipped" in remarks
+    samples, remarks = read(data[:6000] + filling * 3000 + data[6000:])
+    assert len(samples) > 0.95 * len(SOUND) and "were skipped" in remarks
+
+
+@pytest.mark.parametrize("form", ["mp3", "vorbis"])
+def test_another_format_at_the_end_is_not_dropped_in_silence(encode, read, form):
+    assert "mixes formats" in read(encode(FORMS[form]) + encode(FORMS["flac"]))[1]
 
 
 @pytest.mark.parametrize("bits", [12, 20, 32])

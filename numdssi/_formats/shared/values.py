@@ -66,11 +66,11 @@ def _matches(text: Text, word: Text, leniency: int) -> bool:
 @native(inline=False)
 def _look_up(text: Text, words: Ptr[Word], leniency: int, value: Ptr[float]) -> int:
     status = NOT_A_VALUE
-    while words.text:
-        if _matches(text, words.text, leniency):
-            if status == READ and value[0] != words.value:
+    while words[0].text:
+        if _matches(text, words[0].text, leniency):
+            if status == READ and value[0] != words[0].value:
                 return AMBIGUOUS_WORD
-            status, value[0] = READ, words.value
+            status, value[0] = READ, words[0].value
         words += 1
     return status
 
@@ -82,7 +82,7 @@ def _read_quantity(text: Text, units: Ptr[Word], numeral: Numeral) -> int:
     if status != READ:
         return status
     status = _look_up(numeral.rest, units, _SAME_CASE, address(factor))
-    if status != READ and not _matches(numeral.rest, units.text, _ANY_CASE):
+    if status != READ and not _matches(numeral.rest, units[0].text, _ANY_CASE):
         status = _look_up(numeral.rest, units, _ANY_CASE, address(factor))
         if status != READ:
             return WRONG_UNIT if status == NOT_A_VALUE else status
@@ -93,7 +93,7 @@ def _read_quantity(text: Text, units: Ptr[Word], numeral: Numeral) -> int:
 
 @native(inline=False)
 def _read_choice(text: Text, notation: Notation, value: Ptr[float]) -> int:
-    """By its name, by the number that its name starts with, or by its position if no name is just a number."""
+    """By its name, by the number that its name starts with, or by its position if no name looks like one."""
     for index in range(notation.choice_count):
         if not libc.strcmp(text, notation.names[index].text):
             value[0] = notation.names[index].value
@@ -110,7 +110,8 @@ def _read_choice(text: Text, notation: Notation, value: Ptr[float]) -> int:
     for index in range(notation.choice_count):
         name = notation.names[index].text
         if read_number(name, named) != NOT_A_VALUE and peek(named.rest) != ord("/"):
-            is_position = is_position and peek(skip_spaces(named.rest)) != 0
+            if not peek(skip_spaces(named.rest)) and abs(named.value) <= 2 * notation.choice_count:
+                is_position = False  # among 1, 2, 4 and 8, a 3 is more likely a slip than the last of them
             if named.value == typed.value:
                 found, value[0] = found + 1, index
     if is_position and not (found and value[0] == typed.value):

@@ -77,9 +77,9 @@ def open_audio(path: str | os.PathLike[str]) -> Reader:
         return reader
 
 
-def _plain_wav(file: BufferedReader, name: str) -> Reader | None:
+def _plain_wav(file: BufferedReader, name: str, end: int | None = None) -> Reader | None:
     with contextlib.suppress(wav.OtherEncoding):
-        return wav.WavReader(file, name) if wav.is_wav(file.peek(12)[:12]) else None
+        return wav.WavReader(file, name, end) if wav.is_wav(file.peek(12)[:12]) else None
     return None
 
 
@@ -120,7 +120,7 @@ class _Joined:
         with contextlib.ExitStack() as stack:
             file = stack.enter_context(open(os.dup(self._file.fileno()), "rb"))
             file.seek(part.start)
-            if reader := _plain_wav(file, self._name):
+            if reader := _plain_wav(file, self._name, part.end):
                 stack.pop_all()
         return reader or Decoder(self._file.fileno(), part, self._name)
 

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 _FLAC_START = re.compile(rb"fLaC[\x00\x80]\x00\x00\x22")
+_SPAN = 1 << 22
+_LONGEST_TRAILER = 1 << 12  # padding and odd tags; more than this could be sound
 _OGG_FIRST, _OGG_LAST = 2, 4
 _MPEG_RATES = (44100, 48000, 32000)
 # Kilobits a second, by whether it is MPEG-1 and by layer.
@@ -62,24 +64,49 @@ def after_tags(data: mmap.mmap, at: int) -> int:
             return at
 
 
+def _let_go(data: mmap.mmap, before: int, now: int) -> None:
+    """Keep the pages that have been looked at from adding up, as a file may be hours long."""
+    if before // _SPAN != now // _SPAN:
+        data.madvise(mmap.MADV_DONTNEED)
+
+
+def _find(data: mmap.mmap, pattern: re.Pattern[bytes], start: int) -> int:
+    """The end of the data if it is not there."""
+    for at in range(start, len(data), _SPAN):
+        if found := pattern.search(data, at, at + _SPAN + 16):
+            return found.start()
+        _let_go(data, at, at + _SPAN)
+    return len(data)
+
+
 def _flac_parts(data: mmap.mmap, start: int) -> Iterator[Part]:
-    while found := _FLAC_START.search(data, start + 1):
-        yield Part(start, found.start())
-        start = found.start()
-    yield Part(start, len(data))
+    while start < len(data):
+        yield Part(start, end := _find(data, _FLAC_START, start + 1))
+        start = end
 
 
 def _chunked_parts(data: mmap.mmap, start: int) -> Iterator[Part]:
-    """WAV and AIFF, each of which starts with its own size."""
-    while True:
-        size = int.from_bytes(data[start + 4 : start + 8], "big" if data[start : start + 4] == b"FORM" else "little")
+    """WAV and AIFF, each of which starts with its own size, unless it was written to a pipe."""
+    while start < len(data):
+        head = data[start : start + 12]
+        size = int.from_bytes(head[4:8], "big" if head[:4] == b"FORM" else "little")
         end = start + 8 + size
-        found = re.search(rb"RIFF....WAVE|FORM....AIF[FC]", data[end : end + 13], re.DOTALL)
-        if not found:
-            yield Part(start, len(data))
-            return
+        if found := re.search(rb"RIFF....WAVE|FORM....AIF[FC]", data[end : end + 13], re.DOTALL):
+            end += found.start()
+        elif not size or end > len(data):
+            end = _find(data, re.compile(re.escape(head)), start + 1)
+        else:
+            end = len(data)
         yield Part(start, end)
-        start = end + found.start()
+        start = end
+
+
+def _unread(data: mmap.mmap, start: int, end: int) -> str:
+    """The flaw, if these bytes, which follow a stream and its tags, could have been sound."""
+    is_small = end - start <= _LONGEST_TRAILER
+    if start >= end or (is_small and (end == len(data) or re.search(rb"ID3|TAG", data[start:end]))):
+        return ""
+    return f"is damaged or mixes formats: {end - start} bytes from byte {start} were skipped"
 
 
 def _ogg_parts(data: mmap.mmap, at: int) -> Iterator[Part]:
@@ -90,14 +117,17 @@ def _ogg_parts(data: mmap.mmap, at: int) -> Iterator[Part]:
             at += 1  # a page that was cut off
             continue
         if head[5] & _OGG_FIRST and not flags & _OGG_FIRST:
+            part.flaw = part.flaw or _unread(data, after_tags(data, part.end), at)
             yield _ended(part, flags)
             part, next_page = Part(at, at), {}
         flags, serial, page = head[5], head[14:18], int.from_bytes(head[18:22], "little")
         if next_page.get(serial, page) != page and next_page[serial] > 3:  # a broadcast is joined after its headers
             part.flaw = f"is damaged: some sound is missing before byte {at}"
         next_page[serial] = page + 1
+        _let_go(data, at, end)
         at = part.end = end
     if part.end > part.start:
+        part.flaw = part.flaw or _unread(data, after_tags(data, part.end), len(data))
         yield _ended(part, flags)
 
 
@@ -124,7 +154,7 @@ def _mpeg_frame(head: bytes) -> tuple[int, tuple[int, int, bool]] | None:
 def _next_mpeg_frame(data: mmap.mmap, at: int, limit: int) -> int:
     """The first of three in a row, as other bytes can look like one. The end of the data if there is none."""
     while (at := data.find(b"\xff", at, limit)) >= 0:
-        end, forms = at, []
+        end, forms = at, list[object]()
         while len(forms) < 3 and (frame := _mpeg_frame(data[end : end + 4])):
             end, forms = end + frame[0], [*forms, frame[1]]
         if len(forms) == 3 and len(set(forms)) == 1:
@@ -147,13 +177,14 @@ def _mpeg_parts(data: mmap.mmap, at: int) -> Iterator[Part]:
         while count != (declared or -1) and (frame := _mpeg_frame(data[at : at + 4])) and frame[1] == first[1]:
             if at + frame[0] > len(data) or _declared_frames(data[at : at + 50]) is not None:
                 break
+            _let_go(data, at, at + frame[0])
             at, count = at + frame[0], count + 1
         end, resumed = at, after_tags(data, at)
         at = _next_mpeg_frame(data, resumed, len(data))
         if declared and count < declared - 1:  # some encoders count the first frame too
             flaw = f"is cut short or damaged at byte {end}, after {count} of {declared} MPEG frames"
-        elif resumed < at < len(data) and not re.search(rb"ID3|TAG|^\0+$", data[resumed:at]):
-            flaw = f"is damaged: {at - resumed} bytes from byte {resumed} are not audio, and were skipped"
+        else:
+            flaw = flaw or _unread(data, resumed, at)
         if count:
             yield Part(start, end, not declared, flaw)
             flaw = ""

@@ -28,8 +28,8 @@ def is_wav(start: bytes) -> bool:
 class WavReader:
     """Reads from a file or a pipe. `frames` is None when only reaching the end will tell."""
 
-    def __init__(self, file: BufferedReader, name: str) -> None:
-        self._file, self._name = file, name
+    def __init__(self, file: BufferedReader, name: str, end: int | None = None) -> None:
+        self._file, self._name, self._end = file, name, end
         self.remarks: list[str] = []
         self.sample_rate = self.channels = self._width = 0
         size = self._settle(self._find_samples())
@@ -90,7 +90,7 @@ class WavReader:
         if not self._file.seekable():
             return None if is_doubtful else claimed
         start = self._file.tell()
-        present = os.fstat(self._file.fileno()).st_size - start
+        present = max(0, (self._end or os.fstat(self._file.fileno()).st_size) - start)
         if claimed > present and not is_doubtful:
             second = self.sample_rate * self.channels * self._width
             self.remarks.append(
