@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from numdssi._api.source import Source
+from numdssi._compiler import switches
 from numdssi._model import targets
 from numdssi._model.errors import BuildError
 from numdssi._model.kernels import Faults, Kernels
@@ -85,7 +86,8 @@ def build_objects(
     plugins: Sequence[PluginSpec], source: Source | None, levels: Sequence[Level], format: str = "dssi"
 ) -> tuple[bytes, ...]:
     """The objects of a library, to link or to load just in time."""
-    key = cache.build_key(plugins, source, "kernels", levels)
+    asked = switches.current()
+    key = None if asked.printed else cache.build_key(plugins, source, "kernels", levels, asked.skipped)
     description, *objects = cache.cached(key, lambda: _kernel_objects(plugins, levels))
     all_symbols, places, causes, allocating = json.loads(description)
     kernels = tuple(

@@ -8,6 +8,12 @@ WITHIN = "numdssi.within"
 HELD = "numdssi.held"
 """`held(data, owner)` is `data`, which an array field holds."""
 
+MOVED = "numdssi.moved"
+"""`moved(data)` is `data`, from a field that audio code assigns. It may be any array's memory, but no field's own."""
+
+TAKE = "numdssi.take"
+"""`take(heap, size)` is a new block of scratch memory, or null."""
+
 OPAQUE = "numdssi.opaque"
 """`opaque(flag)` is `flag`. It stops LLVM from weaving the tests that made the flag into the code that follows."""
 
@@ -33,6 +39,9 @@ SCRATCH_BYTES = 32768
 
 PRINT = "dprintf"
 PYTHON_OBJECT = "numdssi.python_object"
+
+REACHED = "numdssi.reached"
+"""Marks code that gets at a voice through its `Voices`. Nothing uses its result, so LLVM drops it."""
 
 # One of each per call of `Voices.render`, followed by a number.
 STEP = "numdssi.step."

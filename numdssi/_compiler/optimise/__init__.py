@@ -1,9 +1,10 @@
 """From the front end's IR to optimised IR for each CPU level.
 
-LLVM simplifies the code, but the vectorising is ours (`samples`, `voices`), because it has to get past bounds checks,
-recurrences and delay lines. Nothing here changes a result, except `shaping` and the sums of `reductions`.
+LLVM simplifies the code, but the vectorising is ours, because it has to get past bounds checks, recurrences and delay
+lines. `pipeline` lists the passes. None changes a result, except `order-sums` and the sums of `find-reductions`.
 """
 
+import functools
 import warnings
 from collections.abc import Mapping, Sequence
 
@@ -14,16 +15,18 @@ from numdssi._model.errors import Where
 from numdssi._model.spec import PluginSpec
 from numdssi._model.targets import Level
 
-from .. import markers
+from .. import markers, switches
 from .choosing import is_for_lanes, vectorise_loops, vectorise_voices
 from .emitting.lanes import SPARE_DEFINITION
 from .emitting.voices import never_together, voice_lanes
 from .emitting.writer import UNROLL_DEFINITION
 from .explain import Explanation, line_of
 from .ir import assembly
+from .pipeline import CHEAPEN, ORDER_SUMS, UNROLL, VECTORISE, Pipeline
 from .scalar import simplifying, standins, support
 from .scalar.audit import audit
-from .scalar.shaping import shape
+from .scalar.cheapening import cheapen
+from .scalar.sums import order_sums
 from .scalar.unrolling import mark_short_loops
 
 _DEEPEST_UNROLLING = 2
@@ -62,30 +65,40 @@ class AudioCode:
         baseline: Level,
     ) -> None:
         self._baseline, self._files = baseline, files
-        self.explanation = Explanation()
+        self.explanation, self._pipeline = Explanation(), Pipeline(switches.current())
         module = simplifying.simplified(
             simplifying.linked(texts, standins.AUDIO, entries, baseline, inline=True), baseline, files
         )
         audit(module, entries, is_audio=True)
         self._ticks = ticks = {name: where for name, where in ticks.items() if name in module.functions}
-        for _ in range(_DEEPEST_UNROLLING):
-            if not (unrolled := mark_short_loops(module, is_for_lanes)):
-                break
-            for function, loop in unrolled:
-                self.explanation.add(line_of(module, function, loop), "loop unrolled into the code around it")
-            module = self._simplified(module.text())
+        module = self._unrolled(module) if self._pipeline.runs(UNROLL) else module
         for function in module.functions.values():
-            shape(function)
+            self._pipeline.show(UNROLL, function.name, function.__str__)
+            for name, rewrite in ((ORDER_SUMS, order_sums), (CHEAPEN, cheapen)):
+                if self._pipeline.runs(name):
+                    rewrite(function)
+                self._pipeline.show(name, function.name, function.__str__)
             self.explanation.find_float64(module, function, everywhere=function.name in ticks)
         module = assembly.Module(support.declaring_maths(module.text()), files)
         self._with_steps = module
         self._text = self._with_steps_inlined(module).text() if ticks else module.text()
 
+    def _unrolled(self, module: assembly.Module) -> assembly.Module:
+        # Always with every pass, so that turning one off does not change which sums are fused.
+        stays_a_loop = functools.partial(is_for_lanes, Pipeline(switches.Switches()))
+        for _ in range(_DEEPEST_UNROLLING):
+            if not (unrolled := mark_short_loops(module, stays_a_loop)):
+                break
+            for function, loop in unrolled:
+                self.explanation.add(line_of(module, function, loop), "loop unrolled into the code around it")
+            module = self._simplified(module.text())
+        return module
+
     def _simplified(self, text: str) -> assembly.Module:
         return simplifying.simplified(targets.parse(text, self._baseline), self._baseline, self._files)
 
     def _with_steps_inlined(self, module: assembly.Module) -> assembly.Module:
-        """Only after shaping, so that a voice rounds alike whether it plays alone or with others."""
+        """Only after ordering the sums, so that a voice rounds alike whether it plays alone or with others."""
         for name in self._ticks:
             step = module.functions[name]
             step.header = simplifying.with_attributes(step.header, "internal", "alwaysinline")
@@ -94,7 +107,7 @@ class AudioCode:
     def module(self, level: Level, exports: Mapping[str, str]) -> llvm.ModuleRef:
         """`exports` gives the kernels to keep, and the symbol of each."""
         try:
-            return self._module(level, exports, is_vectorised=True)
+            return self._module(level, exports, self._pipeline.runs(VECTORISE))
         except Exception as error:  # a fault of ours should cost the author speed, not the build
             cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
             message = (
@@ -111,10 +124,12 @@ class AudioCode:
             if function.plays_a_voice:
                 ensembles += self._voices(module, function, level, is_vectorised)
             elif name in exports and is_vectorised:
-                vectorise_loops(module, function, level, self.explanation, None)
+                vectorise_loops(self._pipeline, module, function, level, self.explanation, None)
             linkage, inlining = ("hidden", "") if name in exports else ("internal", "noinline")
             header = simplifying.with_attributes(function.header, linkage, f"{inlining} nounwind")
             function.header = header.replace(f"@{name}(", f"@{exports.get(name, name)}(")
+        for function in (*module.functions.values(), *ensembles):
+            self._pipeline.show(VECTORISE, f"{function.name} for {level.name}", function.__str__)
         return _finished(support.defining(module.text(), {each.name: str(each) for each in ensembles}), level)
 
     def _voices(
@@ -123,5 +138,5 @@ class AudioCode:
         step = self._with_steps.functions[alone.name.replace(markers.ALONE, markers.STEP)]
         if not is_vectorised:
             return [never_together(step)]
-        cycles = vectorise_loops(module, alone, level, self.explanation, tick := self._ticks[step.name])
-        return vectorise_voices(self._with_steps, step, level, self.explanation, tick, cycles)
+        cycles = vectorise_loops(self._pipeline, module, alone, level, self.explanation, tick := self._ticks[step.name])
+        return vectorise_voices(self._pipeline, self._with_steps, step, level, self.explanation, tick, cycles)

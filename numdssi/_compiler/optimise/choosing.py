@@ -4,14 +4,17 @@ from numdssi._model.errors import Where
 from numdssi._model.targets import LEVELS, Level
 
 from .. import markers
-from .analyses.places import STATE, address_of
+from .analyses.places import Kind, address_of
 from .emitting.runs import RunWriter
 from .emitting.voices import Ensemble, never_together, voice_lanes
+from .emitting.writer import Writer
 from .explain import Explanation, line_of
 from .ir.assembly import Function, Module
 from .ir.flow import Flow, Loop
 from .ir.graph import Unsupported
-from .planning.loops import FastLoop
+from .pipeline import Pipeline
+from .planning.converting import convert_loop, convert_step
+from .planning.plan import Mode, Plan
 from .scalar.unrolling import is_cold
 
 _TYPICAL = LEVELS["x86_64"][1]  # unrolling is decided once, for all levels
@@ -19,21 +22,28 @@ _TYPICAL = LEVELS["x86_64"][1]  # unrolling is decided once, for all levels
 
 class _Chooser:
     def __init__(
-        self, module: Module, function: Function, level: Level, notes: Explanation, tick: Where | None
+        self,
+        pipeline: Pipeline,
+        module: Module,
+        function: Function,
+        level: Level,
+        notes: Explanation,
+        tick: Where | None,
     ) -> None:
         self.module, self.function, self.level, self.notes, self.tick = module, function, level, notes, tick
-        self.flow = Flow(function)
+        self.pipeline, self.flow = pipeline, Flow(function)
         calls = [each for each in function.instructions() if each.op == "call"]
         self.renders = {module.where(each) for each in calls if each.parts.detail.startswith(markers.ALONE)} - {None}
         self.events = set() if tick else _pointers_into_events(function)
 
-    def within(self, loops: list[Loop]) -> list[FastLoop]:
+    def within(self, loops: list[Loop]) -> list[Plan]:
         return [each for loop in loops for each in self._choose(loop)]
 
-    def _attempt(self, loop: Loop, is_wide: bool) -> FastLoop:
-        return FastLoop(self.module, self.function, self.flow, loop, self.level, is_wide)
+    def _attempt(self, loop: Loop, mode: Mode, where: Where | None) -> Plan:
+        plan = convert_loop(self.module, self.function, self.flow, loop, self.level, mode)
+        return self.pipeline.plan(plan, where and str(where))
 
-    def _choose(self, loop: Loop) -> list[FastLoop]:
+    def _choose(self, loop: Loop) -> list[Plan]:
         """The outermost loop of a nest that can be vectorised is."""
         is_voice = self.tick and not loop.parent
         where = self.tick if is_voice else line_of(self.module, self.function, loop)
@@ -49,20 +59,20 @@ class _Chooser:
             self.notes.refused(where, subject, self.level, Unsupported("it goes through events"))
             return self.within(loop.children)
         try:
-            fast = self._attempt(loop, is_wide=True)
+            plan = self._attempt(loop, Mode.VECTOR, where)
         except Unsupported as obstacle:
             self.notes.refused(where, subject, self.level, obstacle)
             try:
-                return self.within(loop.children) or [self._attempt(loop, is_wide=False)]
+                return self.within(loop.children) or [self._attempt(loop, Mode.SCALAR, where)]
             except Unsupported:
                 return []
-        recurrences = [each.where for each in fast.recurrences()]
-        self.notes.vectorised(where, subject, self.level, self.level.lanes, recurrences, fast.region.detours)
-        for cascade in fast.plan.planner.cascades.values():
+        recurrences = [each.where for each in plan.recurrent]
+        self.notes.vectorised(where, subject, self.level, self.level.lanes, recurrences, plan.region.detours)
+        for cascade in plan.cascades:
             self.notes.add(cascade.output.where, "filters in series run side by side, each just behind the last")
-        for child in fast.region.inner_loops:
+        for child in plan.region.inner_loops:
             self.notes.add(line_of(self.module, self.function, child), "loop runs on the vectors of the loop around it")
-        return [fast, *self.within([child for child in loop.children if child not in fast.region.inner_loops])]
+        return [plan, *self.within([child for child in loop.children if child not in plan.region.inner_loops])]
 
 
 def _pointers_into_events(kernel: Function) -> set[str]:
@@ -74,37 +84,40 @@ def _pointers_into_events(kernel: Function) -> set[str]:
 
 
 def vectorise_loops(
-    module: Module, function: Function, level: Level, notes: Explanation, tick: Where | None
+    pipeline: Pipeline, module: Module, function: Function, level: Level, notes: Explanation, tick: Where | None
 ) -> float | None:
     """`tick` is given for the function that plays one voice. Returns its cycles per sample, if they can be told."""
-    chooser = _Chooser(module, function, level, notes, tick)
-    loops = chooser.within(chooser.flow.loops)
-    for loop in loops:
-        RunWriter(loop).write()
-    return next((each.cycles() for each in loops if tick and not each.loop.parent), None)
+    chooser, writer = _Chooser(pipeline, module, function, level, notes, tick), Writer(function)
+    plans = chooser.within(chooser.flow.loops)
+    for plan in plans:
+        RunWriter(plan, writer).write()
+    return next((plan.cycles for plan in plans if tick and plan.loop and not plan.loop.parent), None)
 
 
 def vectorise_voices(
-    module: Module, step: Function, level: Level, notes: Explanation, tick: Where, alone_cycles: float | None
+    pipeline: Pipeline,
+    module: Module,
+    step: Function,
+    level: Level,
+    notes: Explanation,
+    tick: Where,
+    alone_cycles: float | None,
 ) -> list[Function]:
     try:
-        ensemble = Ensemble(module, step, level)
+        plan = pipeline.plan(convert_step(module, step, level), str(tick))
     except Unsupported as obstacle:
         notes.refused(tick, "across voices, tick", level, obstacle)
         return [never_together(step)]
-    notes.vectorised(tick, "across voices, tick", level, voice_lanes(level), (), ensemble.region.detours)
-    return ensemble.functions(alone_cycles)
+    notes.vectorised(tick, "across voices, tick", level, voice_lanes(level), (), plan.region.detours)
+    return Ensemble(plan).functions(alone_cycles)
 
 
-def is_for_lanes(module: Module, function: Function, flow: Flow, loop: Loop) -> bool:
+def is_for_lanes(pipeline: Pipeline, module: Module, function: Function, flow: Flow, loop: Loop) -> bool:
     """Whether a loop updates the independent members of a bank, which lanes do faster than unrolled code."""
     try:
-        fast = FastLoop(module, function, flow, loop, _TYPICAL, is_wide=True)
+        plan = pipeline.plan(convert_loop(module, function, flow, loop, _TYPICAL, Mode.VECTOR))
     except Unsupported:
         return False
-    stores = [address_of(each) for each in fast.memory.accesses("store")]
-    return (
-        bool(stores)
-        and not fast.recurrences()
-        and all(fast.memory.places[each].kind == STATE or fast.shapes[each].stride for each in stores)
-    )
+    stores = [address_of(each) for each in plan.graph.all_effects("store")]
+    are_members = all(plan.aliases.places[each].kind is Kind.STATE or plan.shapes[each].stride for each in stores)
+    return bool(stores) and not plan.recurrent and are_members

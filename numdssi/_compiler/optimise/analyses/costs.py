@@ -13,26 +13,26 @@ _COSTS = {
     "load": (1, 6),
     "modulo": (5, 3),
 }
-_COSTS |= dict.fromkeys(("phi", "within", "held", "freeze", "fneg", "after", "gep"), (0, 0))
+_COSTS |= dict.fromkeys(("phi", "within", "held", "moved", "freeze", "fneg", "after", "gep"), (0, 0))
 _COSTS |= dict.fromkeys(("sdiv", "udiv", "srem", "urem", "frem"), (10, 14))
 _COSTS |= dict.fromkeys(("fptosi", "sitofp", "uitofp", "fpext", "fptrunc"), (1, 4))
 _LIBM_COST = (60, 60)
-_INNER_ROUNDS = 16
+_INNER_ITERATIONS = 16
 
 
 def is_libm(node: Node) -> bool:
     is_instruction = any(
-        name in node.detail for name in ("fmuladd", "fabs", "sqrt", "copysign", "mum", "floor", "trunc")
+        name in node.callee for name in ("fmuladd", "fabs", "sqrt", "copysign", "mum", "floor", "trunc")
     )
     return node.op == "call" and node.type == "double" and not is_instruction
 
 
 def cost(node: Node) -> tuple[int, int]:
-    if maths := markers.MATHS.fullmatch(node.detail):
+    if maths := markers.MATHS.fullmatch(node.callee):
         operations, latency = _maths.COST[maths[1]]
         return operations, 0 if maths[1] == "mod" else latency  # a branch takes it out of the recurrence
     if node.op == "loop":
-        return _INNER_ROUNDS * 4 * len(node.body or ()) + _INNER_ROUNDS * 4, _INNER_ROUNDS * 4
+        return _INNER_ITERATIONS * 4 * len(node.body or ()) + _INNER_ITERATIONS * 4, _INNER_ITERATIONS * 4
     if node.op == "call":
-        return _LIBM_COST if is_libm(node) else (0, 0) if "fence" in node.detail else (1, 4)
+        return _LIBM_COST if is_libm(node) else (0, 0) if "fence" in node.callee else (1, 4)
     return _COSTS.get(node.op, (1, 1))

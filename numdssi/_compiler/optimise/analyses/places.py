@@ -1,146 +1,151 @@
-"""Which memory a pointer can reach, and so which loads and stores can affect each other."""
+"""Where a pointer points: into which buffer, and at what distance from its start.
+
+The distance is a polynomial in the values that the address was made from, which is exact. For `z[1, k]` of a float32
+field with `columns` columns, it is `4 * columns + 4 * within(k, columns)` from `held(data, owner)`.
+"""
 
 import collections
-import math
+import enum
 from typing import NamedTuple
 
-from ..ir.assembly import SIZES, Function
+from ..ir.assembly import Function
+from ..ir.flow import postorder
 from ..ir.graph import Node
 
-STATE, CONSTANT, PORT, ARRAY, UNKNOWN = "state", "constant", "port", "array", "unknown"
+Product = tuple[Node, ...]
+Polynomial = dict[Product, int]
+
+_MOST_TERMS = 16
+_DEEPEST = 32
+
+
+class Kind(enum.Enum):
+    STATE = "fields, reached from a parameter that nothing else aliases"
+    CONSTANT = "a baked array, which nothing writes"
+    PORT = "a buffer of the run time's, which overlaps no other"
+    ARRAY = "the data of an array field"
+    OUTPUT = "an argument of `Voices.render`, which may be any port or array"
+    BUFFER = "any memory but fields"
+    ANYWHERE = "any memory"
+
+
+class Voice(NamedTuple):
+    """The parameters of a function that plays voices."""
+
+    row: Node
+    number: Node
+    start: Node
+    end: Node
+    outputs: tuple[Node, ...]
 
 
 class Place(NamedTuple):
-    """`root + offset + sum(value * scale)`."""
+    """`root + offset + sum(product * scale)`, in bytes."""
 
-    kind: str
+    kind: Kind
     root: Node
-    terms: frozenset[tuple[Node, int]]
+    terms: frozenset[tuple[Product, int]]
     offset: int
-
-
-class Places:
-    def __init__(self, function: Function, voice: Node | None = None) -> None:
-        """`voice` is an index into banks that every access shares, and that is therefore left out."""
-        self._voice = voice
-        self._parameters = {each.text: STATE if function.is_unaliased(each) else PORT for each in function.parameters}
-        self._known: dict[Node, Place] = {}
-
-    def forget(self) -> None:
-        self._known.clear()
-
-    def __getitem__(self, pointer: Node) -> Place:
-        if pointer not in self._known:
-            terms: dict[Node | None, int] = collections.defaultdict(int)
-            root = pointer
-            while root.op == "gep":
-                self._add(terms, root.args[1], int(root.detail))
-                root = root.args[0]
-            varying = frozenset(
-                (term, scale) for term, scale in terms.items() if term and term is not self._voice and scale
-            )
-            self._known[pointer] = Place(self._kind(root), root, varying, terms[None])
-        return self._known[pointer]
-
-    def _add(self, terms: dict[Node | None, int], index: Node, scale: int) -> None:
-        last = index.args[-1].constant if index.args else None
-        if index.constant is not None:
-            terms[None] += index.constant * scale
-        elif index.op == "within" and (index.args[0].constant is not None or index.args[0] is self._voice):
-            self._add(terms, index.args[0], scale)
-        elif index.op == "add":
-            self._add(terms, index.args[0], scale)
-            self._add(terms, index.args[1], scale)
-        elif index.op in ("mul", "shl") and last is not None:
-            self._add(terms, index.args[0], scale * (last if index.op == "mul" else 1 << last))
-        else:
-            terms[index] += scale
-
-    def _kind(self, root: Node) -> str:
-        if root.op == "outer" and not root.slot:
-            return CONSTANT if root.detail[0] == "@" else self._parameters.get(root.detail, UNKNOWN)
-        slot = _slot(root)
-        return UNKNOWN if not slot or self[slot].kind != STATE else ARRAY if root.op == "held" else PORT
-
-    def same_root(self, a: Place, b: Place) -> bool:
-        slots = _slot(a.root), _slot(b.root)
-        return a.root is b.root or (slots[0] is not None and slots[1] is not None and self[slots[0]] == self[slots[1]])
-
-    def may_overlap(self, first: Node, second: Node) -> bool:
-        """Of two loads or stores, in any two rounds. Arrays in different fields are taken to be apart."""
-        a, b = self[address_of(first)], self[address_of(second)]
-        if UNKNOWN in (a.kind, b.kind):
-            return not {a.kind, b.kind} & {STATE, CONSTANT}
-        if a.kind != b.kind:
-            return False
-        if self.same_root(a, b):
-            return not _in_other_cells(first, a, second, b) and _intersect(a, SIZES[first.type], b, SIZES[second.type])
-        slots = _slot(a.root), _slot(b.root)
-        if slots[0] is None or slots[1] is None:
-            return False
-        a, b = self[slots[0]], self[slots[1]]
-        return a.root is b.root and _intersect(a, 8, b, 8)
-
-    def same(self, first: Node, second: Node) -> bool:
-        """Whether two accesses are to the same place in each round."""
-        a, b = self[address_of(first)], self[address_of(second)]
-        return first.type == second.type and a[2:] == b[2:] and self.same_root(a, b)
 
 
 def address_of(access: Node) -> Node:
     return access.args[-1]
 
 
-def bounds_of(pointer: Node) -> list[Node]:
-    """The checked indices that a pointer is made from."""
-    if pointer.op == "within":
-        return [pointer]
-    is_arithmetic = pointer.op in ("gep", "add", "mul", "shl")
-    return [bound for each in pointer.args for bound in bounds_of(each)] if is_arithmetic else []
-
-
-def _in_other_cells(first: Node, a: Place, second: Node, b: Place) -> bool:
-    """Whether two elements of an array of several dimensions are in different rows or columns."""
-    rows = [_row_of(*each) for each in ((first, a), (second, b))]
-    if rows[0] and rows[1] and rows[0][:2] == rows[1][:2] and rows[0][2] != rows[1][2]:
-        return True
-    if not all(term.op in ("mul", "within") for term, _ in a.terms | b.terms):
-        return False
-    axes = [
-        {bound.args[1]: bound.args[0].constant for bound in bounds_of(address_of(each))} for each in (first, second)
-    ]
-    if len(axes[0]) < 2 or axes[0].keys() != axes[1].keys():
-        return False
-    return any(None not in (index, axes[1][axis]) and index != axes[1][axis] for axis, index in axes[0].items())
-
-
-def _row_of(access: Node, place: Place) -> tuple[Node, int, int] | None:
-    """For an element of a view of one row: the row's length, where row 0 starts, and the row's number."""
-    bounds, size = bounds_of(address_of(access)), SIZES[access.type]
-    if len(bounds) != 1:
-        return None
-    (index, length), terms = bounds[0].args, dict(place.terms)
-    scale, column = terms.pop(length, 0), terms.pop(bounds[0], size)
-    is_plain = not terms and column == size and scale % size == 0 and length.op == "outer"
-    return (length, place.offset - size * (index.constant or 0), scale // size) if is_plain else None
-
-
-def _slot(root: Node) -> Node | None:
+def slot_of(root: Node) -> Node | None:
+    """Where a buffer's address was loaded from."""
     data = root.args[0] if root.op == "held" else root
     return data.args[0] if data.op == "load" else data.slot if data.op == "outer" else None
 
 
-def _intersect(a: Place, a_size: int, b: Place, b_size: int) -> bool:
-    shared = {(term, scale) for term, scale in a.terms & b.terms if term.op == "outer"}  # the same in every round
-    (a_low, a_high), (b_low, b_high) = (_extent(each._replace(terms=each.terms - shared)) for each in (a, b))
-    return a_low < b_high + b_size and b_low < a_high + a_size
+def bounds_of(pointer: Node) -> list[Node]:
+    """The checked indices that a pointer is made from."""
+    parts = postorder([pointer], lambda node: node.args if node.op in ("gep", "add", "mul", "shl") else ())
+    return [each for each in parts if each.op == "within"]
 
 
-def _extent(place: Place) -> tuple[float, float]:
-    high = float(place.offset)
-    for term, scale in place.terms:
-        length = term.args[1].constant if term.op == "within" else None
-        if length is None or scale < 0:
-            return -math.inf, math.inf
-        high += (length - 1) * scale
-    return place.offset, high
+def plus(a: Polynomial, b: Polynomial, factor: int = 1) -> Polynomial:
+    total = dict(a)
+    for product, scale in b.items():
+        total[product] = total.get(product, 0) + factor * scale
+    return {product: scale for product, scale in total.items() if scale}
+
+
+def times(a: Polynomial, b: Polynomial) -> Polynomial:
+    total: Polynomial = collections.defaultdict(int)
+    for first, scale in a.items():
+        for second, factor in b.items():
+            total[tuple(sorted(first + second, key=lambda node: node.order))] += scale * factor
+    return dict(total)
+
+
+class Places:
+    def __init__(self, function: Function, voice: Voice | None = None) -> None:
+        """The voice's number is left out of places in its row, as every access to the row has it."""
+        self._function, self._voice = function, voice
+        self._kinds = {each.text: Kind.PORT for each in function.parameters if not voice}
+        self._kinds |= {each.text: Kind.OUTPUT for each in (voice.outputs if voice else ())}
+        self._kinds |= {each.text: Kind.STATE for each in function.parameters if function.is_unaliased(each)}
+        self._known: dict[Node, Place] = {}
+        self._polynomials: dict[Node, Polynomial] = {}
+
+    def forget(self) -> None:
+        self._known.clear()
+        self._polynomials.clear()
+
+    def __getitem__(self, pointer: Node) -> Place:
+        if pointer not in self._known:
+            root, distance = pointer, Polynomial()
+            while root.op == "gep":
+                root, distance = root.args[0], plus(distance, self._polynomial(root.args[1]), root.scale)
+            if self._voice and root is self._voice.row:
+                distance.pop((self._voice.number,), 0)
+            offset = distance.pop((), 0)
+            self._known[pointer] = Place(self._kind(root), root, frozenset(distance.items()), offset)
+        return self._known[pointer]
+
+    def _polynomial(self, index: Node, depth: int = 0) -> Polynomial:
+        if index not in self._polynomials:
+            expanded = self._expanded(index, depth + 1) if depth < _DEEPEST else None
+            self._polynomials[index] = {(index,): 1} if expanded is None or len(expanded) > _MOST_TERMS else expanded
+        return self._polynomials[index]
+
+    def _expanded(self, index: Node, depth: int) -> Polynomial | None:
+        if index.constant is not None:
+            return {(): index.constant}
+        if index.op == "within" and index.args[0].constant is not None:
+            return {(): index.args[0].constant}
+        if index.op == "shl" and (count := index.args[1].constant) is not None and 0 <= count < 63:
+            return plus({}, self._polynomial(index.args[0], depth), 1 << count)
+        if index.op in ("add", "mul"):
+            a, b = (self._polynomial(each, depth) for each in index.args)
+            return plus(a, b) if index.op == "add" else times(a, b)
+        return None
+
+    def _kind(self, root: Node) -> Kind:
+        if (slot := slot_of(root)) and self[slot].kind is Kind.STATE:
+            return Kind.ARRAY if root.op == "held" else Kind.PORT
+        if root.op == "outer" and (root.text[0] == "@" or root.text in self._kinds):
+            return self._kinds.get(root.text, Kind.CONSTANT)
+        return Kind.BUFFER if all(map(self._is_buffer, postorder([root], _choices))) else Kind.ANYWHERE
+
+    def _is_buffer(self, pointer: Node) -> bool:
+        """Whether a pointer is not into fields, given that its `_choices` are not."""
+        if _choices(pointer) or pointer.op in ("held", "moved"):
+            return True
+        if pointer.op == "load":
+            return self[pointer.args[0]].kind is Kind.STATE  # no field holds the address of a field
+        if pointer.op != "outer":
+            return False
+        if pointer.text in self._kinds:
+            return self._kinds[pointer.text] is not Kind.STATE
+        return pointer.text[0] == "@" or pointer.text == "null" or pointer.text in self._function.buffers
+
+
+def _choices(pointer: Node) -> tuple[Node, ...]:
+    """The pointers of which this is one, but for its distance."""
+    if pointer.op == "phi" and pointer.start and pointer.back:
+        return pointer.start, pointer.back
+    if pointer.op == "after" and pointer.inner:
+        return (pointer.inner,)
+    return pointer.args[1:] if pointer.op == "select" else pointer.args[:1] if pointer.op in ("gep", "freeze") else ()

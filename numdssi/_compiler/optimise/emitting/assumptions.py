@@ -1,15 +1,16 @@
-"""For how many more rounds an assumption of `shapes` holds."""
+"""Writes for how many more iterations a shape's assumption holds. All arithmetic here wraps, as the program's does."""
 
 from collections.abc import Callable
 
-from ..analyses.shapes import Shapes
+from ..analyses.shapes import Assumption, Shapes
 from ..ir.graph import Node
 from .writer import Writer
 
 
-def slack(writer: Writer, shapes: Shapes, node: Node, first: Callable[[Node], str]) -> tuple[str, str | None]:
-    """The number of rounds after this one, as an i64; and the condition, if any, under which it fails even now."""
-    if node.op == "select":
+def iterations_left(writer: Writer, shapes: Shapes, node: Node, first: Callable[[Node], str]) -> tuple[str, str | None]:
+    """The number of iterations after this one, as an i64; and the condition, if any, under which it fails even now."""
+    assumption = shapes[node].assumption
+    if assumption is Assumption.MOVING_ARM:
         test = first(node.args[0])
         return "-1", writer.value(f"xor i1 {test}, true") if shapes[node.args[1]].stride else test
     moving, other = node.args[0], node.args[-1]
@@ -25,17 +26,19 @@ def slack(writer: Writer, shapes: Shapes, node: Node, first: Callable[[Node], st
         return writer.value(f"udiv i64 {gap}, {abs(stride)}")
 
     lowest = str(-(1 << int(kind[1:]) - 1))
-    if node.op in ("sext", "zext"):
+    if assumption is Assumption.NO_OVERFLOW:
         return until(lowest if node.op == "sext" else "0"), None
     limit = first(other)
     above = writer.value(f"add {kind} {limit}, 1")
-    if node.detail == "eq":
+    if node.predicate == "eq":
         return writer.least(until(limit), until(above)), None
-    if node.op == "icmp":
-        wrapping = [until("0")] if node.detail == "ult" else [] if kind == "i64" else [until(lowest)]
-        return writer.least(until(limit if is_first else above), *wrapping), None
-    if node.op == "and":
-        size, is_odd = above, writer.value(f"icmp ne {kind} {writer.value(f'and {kind} {limit}, {above}')}, 0")
-    else:
-        size, is_odd = limit, writer.value(f"icmp slt {kind} {limit}, 1")
-    return until(size if stride > 0 else "0", first(node)), is_odd
+    if assumption is Assumption.SAME_OUTCOME:
+        return writer.least(
+            until(limit if is_first else above), until("0" if node.predicate == "ult" else lowest)
+        ), None
+    assert assumption is Assumption.SAME_PERIOD, node
+    if node.op == "and":  # its period divides that of the type
+        is_no_mask = writer.value(f"icmp ne {kind} {writer.value(f'and {kind} {limit}, {above}')}, 0")
+        return until(above if stride > 0 else "0", first(node)), is_no_mask
+    wraps = until(limit if stride > 0 else "0", first(node)), until("0" if node.op == "urem" else lowest)
+    return writer.least(*wraps), writer.value(f"icmp slt {kind} {limit}, 1")

@@ -1,68 +1,65 @@
-"""The code for several rounds of a loop at once: its stages in turn, then its stores and what it carries on."""
+"""The code for several iterations of a loop at once: its stages in turn, then its stores and what it carries on."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 
 from ..ir.graph import Node
-from ..planning.hazards import Hazards
-from ..planning.reductions import Reduction
-from ..planning.rings import Seams
-from ..planning.stages import Planner, Stage, progression
+from ..planning.plan import Stage
+from ..planning.scheduling import progression
+from . import hazards
+from .cascades import write_cascade
 from .lanes import Lanes
+from .rings import RingReader
 from .values import Values, Work
 
 _WORTH_UNROLLING = 128  # operations; the values then cross in registers
 
 
-@dataclass
-class Plan:
-    work: Work
-    early: Sequence[Node]
-    stages: Sequence[Stage]
-    planner: Planner
-    hazards: Hazards
-    reductions: dict[Node, Reduction]
-    carried: dict[Node, str]
-    """Where each phi and result is kept from one chunk to the next."""
-
-
 class Chunk(Lanes):
+    """`carried` says where each phi and result is kept from one chunk to the next."""
+
     def __init__(
-        self, plan: Plan, width: int, escape: str, early: Values, round: str, count: str | None = None
+        self,
+        work: Work,
+        carried: dict[Node, str],
+        width: int,
+        escape: str,
+        early: Values,
+        iteration: str,
+        count: str | None = None,
     ) -> None:
-        super().__init__(plan.work, width, escape, early, round, count)
-        self.plan = plan
-        self._seams: dict[Node, Seams] = {}
+        super().__init__(work, width, escape, early, iteration, count)
+        self.carried = carried
+        self._rings: dict[Node, RingReader] = {}
 
     def run(self, nodes: Sequence[Node], fixed: Collection[Node] = ()) -> None:
-        super().run(
-            nodes, {*fixed, *self.plan.planner.cascaded, *(each.source for each in self.plan.planner.cascades.values())}
-        )
+        cascaded = (node for node in nodes if node in self.plan.cascaded)
+        super().run(nodes, {*fixed, *cascaded, *(each.source for each in self.plan.cascades)})
 
     def step(self, node: Node) -> None:
-        planner, hazards = self.plan.planner, self.plan.hazards
-        for hazard in hazards.by_load.get(node, ()):
+        for hazard in self.plan.hazards.by_load.get(node, ()):
             if self.shapes[hazard.store.args[1]].is_early:
-                hazard.check(self)
-        if self.width > 1 and node in planner.cascaded:
-            if node in planner.cascades:
-                planner.cascades[node].write(self, self.plan.carried)
+                hazards.check(hazard, self)
+        if cascade := self.plan.cascaded.get(node):
+            if node is cascade.output:
+                write_cascade(cascade, self, self.carried)
         elif node.op == "phi" and not node.parent and ("wide", node) not in self.known:
             self.keep(node, self._delayed(node))
         elif node.op == "ring":
-            self.keep(node, self._seams[node].read())
-        elif node in hazards.eager:
+            self.keep(node, self._rings[node].read())
+        elif node in self.plan.hazards.eager:
             self._store_with_undo(node)
         elif node.op != "store":
             super().step(node)
 
     def loop(self, loop: Node) -> None:
         rings = [node for node in loop.body or () if node.op == "ring" and node in self.shapes.graph.wanted]
-        self._seams = {node: Seams(self, node) for node in rings}
+        self._rings = {node: RingReader(self, node) for node in rings}
         super().loop(loop)
+        for reader in self._rings.values():
+            reader.close()
 
     def _delayed(self, phi: Node) -> str:
-        previous = self.writer.get(phi.type, self.plan.carried[phi])
+        previous = self.writer.get(phi.type, self.carried[phi])
         if self.width == 1:
             return previous
         if rule := progression(phi, self.shapes):
@@ -95,10 +92,10 @@ class Chunk(Lanes):
                 self._serially(stage)
             else:
                 self.run(stage.nodes)
-        for hazards in plan.hazards.by_load.values():
-            for hazard in hazards:
+        for checked in plan.hazards.by_load.values():
+            for hazard in checked:
                 if not self.shapes[hazard.store.args[1]].is_early and hazard.other in self.shapes.graph.wanted:
-                    hazard.check(self)
+                    hazards.check(hazard, self)
         for store in self.shapes.graph.effects:
             if store.op == "store" and store not in plan.hazards.eager:
                 self.write(store.type, store.args[1], self.wide(store.args[0]), store.when)
@@ -108,28 +105,29 @@ class Chunk(Lanes):
                 value = self.choose(phi.type, self.live, value, self.wide(phi))
             writer.put(kind, value, place)
         summed = {each for phi in totals for each in (phi, phi.back)}
-        kept = [node for node in plan.carried if node not in summed and not self.shapes[node].is_early]
+        kept = [node for node in self.carried if node not in summed and not self.shapes[node].is_early]
         for node, value in [(node, self._next(node)) for node in kept]:
-            writer.put(node.type, value, plan.carried[node])
+            writer.put(node.type, value, self.carried[node])
 
     def _next(self, node: Node) -> str:
         return self.known.get(("next", node)) or self.last(node.back if node.op == "phi" and node.back else node)
 
     def _serially(self, stage: Stage) -> None:
         """Values cross between vectors and this loop through rows on the stack."""
-        plan, writer = self.plan, self.writer
-        taken, given = plan.planner.crossings(stage)
-        rows = {node: writer.variable(self.of(_stored(node))) for node in (*taken, *given)}
+        writer, taken, given = self.writer, stage.taken, stage.given
+        is_tiny = not self.count and self.width * len(stage.nodes) <= _WORTH_UNROLLING
+        rows = {node: writer.buffer(self.of(_stored(node)), "registers" * is_tiny) for node in (*taken, *given)}
         for node in taken:
             writer.put(self.of(_stored(node)), _converted(self, "zext", node, self.wide(node)), rows[node])
         phis = [node for node in stage.nodes if node.op == "phi"]
-        state = {phi: writer.variable(phi.type, writer.get(phi.type, plan.carried[phi])) for phi in phis}
-        ends = [each.back if each.op == "phi" else each for each in plan.carried]
+        state = {phi: writer.variable(phi.type, writer.get(phi.type, self.carried[phi])) for phi in phis}
+        ends = {each.back if each.op == "phi" else each for each in self.carried}
         finals = {node: writer.variable(node.type) for node in stage.nodes if node in ends}
         counter = writer.variable("i64", "0")
         top = writer.enter("serial")
         lane = writer.get("i64", counter)
-        one = Chunk(plan, 1, self.escape, self.early or self, writer.value(f"add i64 {self.round}, {lane}"))
+        iteration = writer.value(f"add i64 {self.iteration}, {lane}")
+        one = Chunk(self.work, self.carried, 1, self.escape, self.early or self, iteration)
         used = {each for user in stage.nodes for each in (*user.inputs(), user.back) if each}
         for node in used.difference(stage.nodes):
             if self.shapes[node].stride is not None and not self.shapes[node].is_early and node.type != "void":
@@ -147,11 +145,11 @@ class Chunk(Lanes):
         for node, place in (*((phi.back or phi, state[phi]) for phi in phis), *finals.items()):
             writer.put(node.type, one.wide(node), place)
         writer.put("i64", following := writer.value(f"add nuw i64 {lane}, 1"), counter)
-        is_tiny = not self.count and self.width * len(stage.nodes) <= _WORTH_UNROLLING
         has_more = writer.value(f"icmp ult i64 {following}, {self.count or self.width}")
         writer.repeat_if(has_more, top, is_unrolled=is_tiny)
         for node in given:
             self.keep(node, _converted(self, "trunc", node, writer.get(self.of(_stored(node)), rows[node])))
+        writer.release(*rows.values())
         for node, place in finals.items():
             self.known["last", node] = writer.get(node.type, place)
 

@@ -6,21 +6,22 @@ processors and on many of Intel's, and a pair of neighbours takes one load inste
 
 from collections.abc import Callable
 
+from ..analyses.indices import table_offsets
 from ..ir.assembly import SIZES
 from ..ir.graph import Node
-from ..planning.pairs import Pair, offsets_of
+from ..planning.plan import Pair
 from .values import EVERY_LANE, Values
 from .writer import PINNED
 
 
 def is_table(lanes: Values, kind: str, pointer: Node) -> bool:
-    offsets = offsets_of(lanes.shapes, pointer, SIZES[kind])
-    return offsets is not None and all(lanes.fits(index) or lanes.shapes[index].stride == 0 for index, _ in offsets[1])
+    return table_offsets(lanes.shapes, lanes.plan.ranges, pointer, SIZES[kind]) is not None
 
 
 def _indices(lanes: Values, kind: str, pointer: Node) -> tuple[str, str]:
     """A pointer that the lanes share, and the vector of their distances from it in elements."""
-    writer, shorts, offsets = lanes.writer, lanes.of("i32"), offsets_of(lanes.shapes, pointer, SIZES[kind])
+    writer, shorts = lanes.writer, lanes.of("i32")
+    offsets = table_offsets(lanes.shapes, lanes.plan.ranges, pointer, SIZES[kind])
     assert offsets is not None
     base, total = lanes.first(offsets[0]), "zeroinitializer"
     for index, scale in offsets[1]:
@@ -36,7 +37,8 @@ def _indices(lanes: Values, kind: str, pointer: Node) -> tuple[str, str]:
 def _fetch(lanes: Values, kind: str, base: str, indices: str, loaded: str) -> str:
     """Everything is pinned in order, one register at a time, or LLVM would start all the loads and spill them."""
     writer, level = lanes.writer, lanes.work.level
-    row, count = writer.variable(lanes.of("i32"), indices), min(lanes.width, level.lanes * 4 // SIZES[loaded])
+    row, count = writer.buffer(lanes.of("i32"), "indices"), min(lanes.width, level.lanes * 4 // SIZES[loaded])
+    writer.put(lanes.of("i32"), indices, row)
     register, pieces = f"<{count} x {loaded}>", []
     for start in range(0, lanes.width, count):
         piece = "poison"
@@ -49,6 +51,7 @@ def _fetch(lanes: Values, kind: str, base: str, indices: str, loaded: str) -> st
         if level.has_masks and count * SIZES[loaded] == 64:
             piece = writer.value(f'call {register} asm sideeffect "", "=v,0"({register} {piece}) {PINNED}')
         pieces.append(piece)
+    writer.release(row)
     while len(pieces) > 1:
         half, count = Values(lanes.work, count, ""), 2 * count
         pieces = [half.shuffle(loaded, a, b, range(count)) for a, b in zip(pieces[::2], pieces[1::2], strict=True)]
@@ -78,8 +81,8 @@ def read_pair(lanes: Values, pair: Pair, check: Callable[[Node], None]) -> None:
                 floats, writer.value(f"shufflevector {doubled} {both}, {doubled} poison, {shorts} <{picks}>"), place
             )
     with writer.only_if(is_at_an_end, is_rare=True), lanes.scope():
-        for bail in pair.checks:
-            check(bail)
+        for guard in pair.guards:
+            check(guard)
         for load, place in results.items():
             base, indices = _indices(lanes, "float", load.args[0])
             places = writer.value(f"getelementptr float, ptr {base}, {shorts} {indices}")

@@ -1,4 +1,4 @@
-"""Writes a graph's checks, inner loops, loads and stores as IR for some number of lanes."""
+"""Writes a graph's guards, inner loops, loads and stores as IR for some number of lanes."""
 
 from collections.abc import Collection, Sequence
 
@@ -7,9 +7,8 @@ from ..analyses.shapes import Shapes
 from ..ir import assembly
 from ..ir.flow import postorder
 from ..ir.graph import Node
-from ..planning.pairs import Pair
 from . import gathers
-from .assumptions import slack
+from .assumptions import iterations_left
 from .skipping import Arm, is_slow, with_arms
 from .values import EVERY_LANE, Values
 
@@ -41,7 +40,7 @@ class Lanes(Values):
 
     def run(self, nodes: Sequence[Node], fixed: Collection[Node] = ()) -> None:
         """Write nodes, each of which comes after those that it needs. No branch skips the `fixed` ones."""
-        for item in with_arms(nodes, self.shapes, fixed):
+        for item in with_arms(nodes, self.work, fixed):
             if isinstance(item, Arm):
                 self._arm(item)
             else:
@@ -49,15 +48,15 @@ class Lanes(Values):
 
     def step(self, node: Node) -> None:
         shape = self.shapes[node]
-        if node.op == "bail":
-            if not any(node in pair.checks for pair in self._pairs()):
-                self._bail(node)
+        if node.op == "guard":
+            if not (self._reads_pairs and node in self.work.paired_guards):
+                self._guard(node)
         elif node.op == "loop":
             self.loop(node)
         elif (self.form(node)[0], node) in self.known or node.op == "outer":
-            return
-        elif pair := next((each for each in self._pairs() if node in (each.lower, each.upper)), None):
-            gathers.read_pair(self, pair, self._bail)
+            pass
+        elif self._reads_pairs and node in self.work.pairs:
+            gathers.read_pair(self, self.work.pairs[node], self._guard)
         elif node.op == "load":
             self.keep(node, self.read(node.type, node.args[0], node.when, is_uniform=shape.stride == 0))
         elif node.op == "call" and node.when and not shape.is_early and cost(node)[0] > _FEW_OPERATIONS:
@@ -65,13 +64,13 @@ class Lanes(Values):
         elif (
             node.op == "select"
             and self.width == 1
-            and node in self.work.recurrent
+            and node in self.plan.recurrent
             and is_slow(node.args[0], self.shapes)
         ):
             self._branch(node)
         elif shape.stride is not None or node.type not in ("i64", "ptr"):  # those wait to see if 32 bits will do
             self.in_form(node, node)
-        if shape.is_assumed and not shape.is_early:
+        if shape.assumption and not shape.is_early:
             self._check_assumption(node)
 
     def _branch(self, choice: Node) -> None:
@@ -99,17 +98,18 @@ class Lanes(Values):
         for node, (form, kind) in forms.items():
             self.known[form, node] = writer.get(kind, places[node])
 
-    def _pairs(self) -> Sequence[Pair]:
-        return self.work.pairs if self.width > 1 and not self.live else ()
+    @property
+    def _reads_pairs(self) -> bool:
+        return self.width > 1 and not self.live
 
-    def _bail(self, bail: Node) -> None:
-        self.escape_if(self.anywhere(bail.when, bail.args[0]))
+    def _guard(self, guard: Node) -> None:
+        self.escape_if(self.anywhere(guard.when, guard.args[0]))
 
     def _check_assumption(self, node: Node) -> None:
         if self.width > 1:
-            rounds, fails = slack(self.writer, self.shapes, node, self.first)
+            iterations, fails = iterations_left(self.writer, self.shapes, node, self.first)
             needed = self.writer.value(f"sub i64 {self.count or self.width}, 1")
-            for condition in filter(None, (fails, self.writer.value(f"icmp ult i64 {rounds}, {needed}"))):
+            for condition in filter(None, (fails, self.writer.value(f"icmp ult i64 {iterations}, {needed}"))):
                 self.escape_if(condition)
 
     def loop(self, loop: Node) -> None:

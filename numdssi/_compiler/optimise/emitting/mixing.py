@@ -8,13 +8,17 @@ from ..ir.assembly import fresh
 from ..ir.graph import Node
 from .values import Values
 
-BATCH = 64
+_LONGEST_BATCH = 64
+_STACK_BYTES = 8192
 
 
 class Mixer:
     def __init__(self, lanes: Values, mixes: list[Node]) -> None:
         self._writer, self._narrow = lanes.writer, Values(lanes.work, lanes.work.level.lanes, "")
-        self._rows = {mix: self._writer.variable(f"[{BATCH} x {self._narrow.of('float')}]") for mix in mixes}
+        width = self._narrow.width
+        self.batch = max(width, min(_LONGEST_BATCH, _STACK_BYTES // (4 * width * len(mixes))) // width * width)
+        """How many frames to record between flushes."""
+        self._rows = {mix: self._writer.variable(f"[{self.batch} x {self._narrow.of('float')}]") for mix in mixes}
 
     def _row(self, mix: Node, number: str) -> str:
         return self._writer.value(f"getelementptr {self._narrow.of('float')}, ptr {self._rows[mix]}, i64 {number}")

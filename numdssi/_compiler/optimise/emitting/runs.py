@@ -1,15 +1,19 @@
-"""Writes the code that runs a loop several rounds at a time.
+"""Writes the code that runs a loop several iterations at a time.
 
-The loop itself stays, as the fallback. In front of it goes code that works out for how many rounds nothing unusual can
-happen (no index out of range, no ring buffer wrapping, no exit) and runs those in chunks. A round that is unusual after
-all is abandoned before it has changed anything, and the original loop takes over for a few rounds.
+The loop itself stays, as the fallback. In front of it goes code that works out for how many iterations nothing unusual
+can happen (no index out of range, no ring buffer wrapping, no exit) and runs those in chunks. A chunk that fails a
+guard is abandoned before it has changed anything, and the original loop takes over for a few iterations.
 """
 
 from ..ir.assembly import Instruction, fresh
-from ..planning.loops import FastLoop
-from .assumptions import slack
+from ..ir.graph import Node
+from ..planning.plan import Mode, Plan
+from . import hazards, reductions
+from .assumptions import iterations_left
 from .chunks import Chunk
 from .lanes import Lanes
+from .values import Work
+from .writer import Writer
 
 _SHORTEST_RUN = 3
 _LONGEST_FALLBACK = 64
@@ -17,13 +21,19 @@ _LONGEST_RUN = 1 << 40
 
 
 class RunWriter:
-    def __init__(self, fast: FastLoop) -> None:
-        self.function, self.loop, self.branch, self.exit = fast.function, fast.loop, fast.branch, fast.exit
-        self.plan, self.graph, self.shapes, self.hazards = fast.plan, fast.graph, fast.shapes, fast.hazards
-        self.ending, self.is_wide, self.widths = fast.ending, fast.is_wide, fast.widths()
+    def __init__(self, plan: Plan, writer: Writer) -> None:
+        assert plan.loop is not None
+        self.plan, self.graph, self.shapes, self.work = plan, plan.graph, plan.shapes, Work(writer, plan)
+        self.function, self.loop, self.exit, self.ending = plan.function, plan.loop, plan.exit, plan.ending
+        self.branch = self.function.blocks[self.loop.latches[0]].instructions[-1]
+        self.is_wide, self.carried = plan.mode is Mode.VECTOR, dict[Node, str]()
+        # The lanes of each version of the chunk, and whether it can leave some unused.
+        self.widths = [(plan.width, False)]
+        if self.is_wide and plan.level.lanes >= 8:  # it has masked loads and stores
+            self.widths.append((max(plan.level.lanes, plan.width // 2), True))
 
     def write(self) -> None:
-        writer, loop = self.plan.work.writer, self.loop
+        writer, loop = self.work.writer, self.loop
         entry = self.function.blocks[loop.entries[0]]
         writer.start(begin := fresh("begin"))
         entry.instructions[-1] = entry.instructions[-1].renamed(loop.header, begin)
@@ -33,38 +43,38 @@ class RunWriter:
         dispatch = writer.enter("dispatch")
         writer.put("i64", "1", budget)
         fallback = fresh("fallback")
-        self._write_fast_rounds(saved, patience, budget, fallback)
+        self._write_fast_iterations(saved, patience, budget, fallback)
         self._write_fallback(saved, patience, budget, fallback, dispatch)
 
-    def _write_fast_rounds(self, saved: dict[str, str], patience: str, budget: str, fallback: str) -> None:
-        plan, writer, shapes, graph = self.plan, self.plan.work.writer, self.shapes, self.graph
-        early = Lanes(plan.work, 1, fallback)
-        rounds, reach = self._write_checks(early, saved)
+    def _write_fast_iterations(self, saved: dict[str, str], patience: str, budget: str, fallback: str) -> None:
+        writer, shapes, graph = self.work.writer, self.shapes, self.graph
+        early = Lanes(self.work, 1, fallback)
+        iterations, reach = self._write_checks(early, saved)
         if self.is_wide:
-            writer.put("i64", writer.value(f"add i64 {writer.least(rounds, str(_SHORTEST_RUN))}, 1"), budget)
-            early.escape_if(writer.value(f"icmp ult i64 {writer.least(rounds, reach)}, {_SHORTEST_RUN}"))
+            writer.put("i64", writer.value(f"add i64 {writer.least(iterations, str(_SHORTEST_RUN))}, 1"), budget)
+            early.escape_if(writer.value(f"icmp ult i64 {writer.least(iterations, reach)}, {_SHORTEST_RUN}"))
         for phi in graph.phis:
-            start = early.first(phi.start) if phi.slot and phi.start else writer.get(phi.type, saved[phi.detail])
-            plan.carried[phi] = writer.variable(phi.type, start)
+            start = early.first(phi.start) if phi.slot and phi.start else writer.get(phi.type, saved[phi.text])
+            self.carried[phi] = writer.variable(phi.type, start)
         backs = {phi.back: phi for phi in graph.phis}
-        plan.carried.update({each: writer.variable(each.type) for each in graph.results if each not in backs})
+        self.carried.update({each: writer.variable(each.type) for each in graph.results if each not in backs})
         done = writer.variable("i64", "0")
         for width, is_partial in self.widths:
-            self._write_chunks(early, width, is_partial, rounds, reach, done)
+            self._write_chunks(early, width, is_partial, iterations, reach, done)
 
         finished = writer.get("i64", done)
         values = {
             phi: early.advanced(phi, early.first(phi), finished)
             if shapes[phi].is_early
-            else writer.get(phi.type, plan.carried[phi])
+            else writer.get(phi.type, self.carried[phi])
             for phi in graph.phis
         }
         for phi, value in values.items():
-            writer.put(phi.type, value, early.first(phi.slot) if phi.slot else saved[phi.detail])
-        left = writer.value(f"sub i64 {rounds}, {finished}")
+            writer.put(phi.type, value, early.first(phi.slot) if phi.slot else saved[phi.text])
+        left = writer.value(f"sub i64 {iterations}, {finished}")
         if self.ending and self.exit:
             with writer.only_if(writer.value(f"icmp eq i64 {left}, 0")):
-                final = Lanes(plan.work, 1, fallback, early, writer.value(f"sub i64 {finished}, 1"))
+                final = Lanes(self.work, 1, fallback, early, writer.value(f"sub i64 {finished}, 1"))
                 for node in (self.ending, graph.results[0]):
                     final.recompute(node)
                 for taker, result in zip(self.function.blocks[self.exit].phis, graph.results[1:], strict=True):
@@ -72,7 +82,7 @@ class RunWriter:
                         value = final.first(result)
                     else:
                         value = (
-                            values[backs[result]] if result in backs else writer.get(result.type, plan.carried[result])
+                            values[backs[result]] if result in backs else writer.get(result.type, self.carried[result])
                         )
                     taker.add_incoming(value, writer.label)
                 writer.leave_if(final.first(graph.results[0]), self.exit)
@@ -82,64 +92,68 @@ class RunWriter:
         writer.go(fallback)
 
     def _write_checks(self, early: Lanes, saved: dict[str, str]) -> tuple[str, str]:
-        """Returns how many rounds can run, and how many of them at once."""
+        """Returns how many iterations can run, and how many of them at once."""
         writer, shapes = early.writer, self.shapes
         limits = [str(_LONGEST_RUN)]
         for node in self.plan.early:
             if node.op == "phi":
                 early.keep(
                     node,
-                    early.first(node.start) if node.slot and node.start else writer.get(node.type, saved[node.detail]),
+                    early.first(node.start) if node.slot and node.start else writer.get(node.type, saved[node.text]),
                 )
             early.step(node)
-            if shapes[node].is_assumed:
-                rounds, fails = slack(writer, shapes, node, early.first)
+            if shapes[node].assumption:
+                iterations, fails = iterations_left(writer, shapes, node, early.first)
                 if fails:
                     early.escape_if(fails)
-                if node is self.ending:  # the round that finds the end is a whole one too
-                    more = writer.value(f"add i64 {writer.least(rounds, limits[0])}, 1")
+                if node is self.ending:  # the iteration that finds the end is a whole one too
+                    more = writer.value(f"add i64 {writer.least(iterations, limits[0])}, 1")
                     ends_now = early.first(self.graph.results[0])
-                    rounds = writer.value(f"select i1 {ends_now}, i64 0, i64 {more}")
-                limits.append(rounds)
+                    iterations = writer.value(f"select i1 {ends_now}, i64 0, i64 {more}")
+                limits.append(iterations)
         for phi in self.graph.phis:
             if shapes[phi].is_early and phi.back:
                 expected = early.advanced(phi, early.first(phi), "1")
                 early.escape_if(writer.value(f"icmp ne {phi.type} {early.first(phi.back)}, {expected}"))
-        hazards = [each for each in self.hazards.steady if each.other in self.graph.wanted]
-        reach = writer.least(limits[0], *(hazard.reach(early) for hazard in hazards))
+        steady = [each for each in self.plan.hazards.steady if each.other in self.graph.wanted]
+        reach = writer.least(limits[0], *(hazards.reach(each, early) for each in steady))
         return writer.value(f"add i64 {writer.least(*limits)}, 1"), reach
 
-    def _write_chunks(self, early: Lanes, width: int, is_partial: bool, rounds: str, reach: str, done: str) -> None:
-        plan, writer = self.plan, self.plan.work.writer
-        shape, end, skip = Lanes(plan.work, width, ""), fresh("end"), fresh("skip")
+    def _write_chunks(self, early: Lanes, width: int, is_partial: bool, iterations: str, reach: str, done: str) -> None:
+        plan, writer = self.plan, self.work.writer
+        shape, end, skip = Lanes(self.work, width, ""), fresh("end"), fresh("skip")
 
         def room() -> str:
-            return writer.value(f"sub i64 {rounds}, {writer.get('i64', done)}")
+            return writer.value(f"sub i64 {iterations}, {writer.get('i64', done)}")
 
         least = 1 if is_partial else width
         writer.leave_if(writer.value(f"icmp ult i64 {writer.least(room(), reach)}, {least}"), skip)
         totals = {
-            phi: writer.variable(shape.of(phi.type), reduction.start(shape, writer.get(phi.type, plan.carried[phi])))
+            phi: writer.variable(
+                shape.of(phi.type), reductions.start(reduction, shape, writer.get(phi.type, self.carried[phi]))
+            )
             for phi, reduction in plan.reductions.items()
         }
         top = writer.enter("chunk")
         count = writer.least(room(), reach, str(width)) if is_partial else None
-        chunk = Chunk(plan, width, end, early, writer.get("i64", done), count)
+        chunk = Chunk(self.work, self.carried, width, end, early, writer.get("i64", done), count)
         chunk.write_all(totals)
-        writer.put("i64", writer.value(f"add nuw nsw i64 {chunk.round}, {count or width}"), done)
+        writer.put("i64", writer.value(f"add nuw nsw i64 {chunk.iteration}, {count or width}"), done)
         writer.leave_if(writer.value(f"icmp uge i64 {room()}, {least}"), top)
         writer.go(end)
         writer.start(end)
         for phi, place in totals.items():
             writer.put(
-                phi.type, plan.reductions[phi].finish(shape, writer.get(shape.of(phi.type), place)), plan.carried[phi]
+                phi.type,
+                reductions.finish(plan.reductions[phi], shape, writer.get(shape.of(phi.type), place)),
+                self.carried[phi],
             )
         writer.go(skip)
         writer.start(skip)
 
     def _write_fallback(self, saved: dict[str, str], patience: str, budget: str, fallback: str, dispatch: str) -> None:
-        """The original loop runs for `budget` rounds; and for longer each time that the fast ones achieve nothing."""
-        writer, loop = self.plan.work.writer, self.loop
+        """The original loop makes `budget` iterations; and more each time that the fast ones achieve nothing."""
+        writer, loop = self.work.writer, self.loop
         header, latch = self.function.blocks[loop.header], self.function.blocks[loop.latches[0]]
         phis = header.phis
         writer.start(fallback)

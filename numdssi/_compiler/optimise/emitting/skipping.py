@@ -4,18 +4,19 @@ A choice is slow-changing if it is fixed for the block, such as a waveform, or t
 an envelope's stage. Any other stays a select, because a branch on it would often be mispredicted.
 """
 
+import bisect
 import collections
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from ..analyses.costs import cost
-from ..analyses.order import links
 from ..analyses.shapes import Shapes
-from ..ir.flow import postorder
+from ..ir.flow import cycles, postorder
 from ..ir.graph import Node
+from .values import Work
 
 _WORTH_A_BRANCH = 4
-_ALWAYS_RUN = ("load", "ring", "store", "bail", "mix", "loop", "after", "phi")
+_ALWAYS_RUN = ("load", "ring", "store", "guard", "mix", "loop", "after", "phi")
 
 
 @dataclass(eq=False)
@@ -27,24 +28,19 @@ class Arm:
 
 
 def is_slow(test: Node, shapes: Shapes) -> bool:
-    is_stage = (
-        test.op == "icmp" and test.detail == "eq" and test.args[0].op == "phi" and test.args[1].constant is not None
-    )
+    is_stage = test.predicate == "eq" and test.args[0].op == "phi" and test.args[1].constant is not None
     return shapes[test].is_early or is_stage
 
 
-def with_arms(nodes: Sequence[Node], shapes: Shapes, fixed: Iterable[Node] = ()) -> list[Node | Arm]:
+def with_arms(nodes: Sequence[Node], work: Work, fixed: Iterable[Node] = ()) -> list[Node | Arm]:
     """The nodes in a working order, with each arm in one piece. `fixed` nodes go in none."""
-    choices = collections.defaultdict(list)
+    shapes, choices = work.shapes, collections.defaultdict(list)
     for node in nodes:
         if node.op == "select" and is_slow(node.args[0], shapes):
             choices[node.args[0]].append(node)
     if not choices:
         return list(nodes)
-    users = collections.defaultdict(set)
-    for node in shapes.graph.wanted:
-        for each in links(node):
-            users[each].add(node)
+    position = {node: index for index, node in enumerate(nodes)}
     taken = {*fixed, *shapes.graph.results}
     # Some lane is nearly always in another stage.
     sides = [
@@ -53,52 +49,48 @@ def with_arms(nodes: Sequence[Node], shapes: Shapes, fixed: Iterable[Node] = ())
         for truth in (True, False)
         if truth or shapes[test].is_early
     ]
-    found = [_arm(nodes, shapes, users, selects, truth, taken) for selects, truth in sides]
+    found = [_arm(position, work, selects, truth, taken) for selects, truth in sides]
+    found = [arm for arm in found if sum(cost(node)[0] for node in arm.nodes) >= _WORTH_A_BRANCH]
     owner: dict[Node, Arm] = {}
     for arm in sorted(found, key=lambda arm: -len(arm.nodes)):
-        if sum(cost(node)[0] for node in arm.nodes) >= _WORTH_A_BRANCH and owner.keys().isdisjoint(arm.nodes):
+        if owner.keys().isdisjoint(arm.nodes):
             owner.update(dict.fromkeys(arm.nodes, arm))
-            if not _is_in_order(_ordered(nodes, owner), nodes):
-                owner = {node: other for node, other in owner.items() if other is not arm}
-    return _ordered(nodes, owner)
+    # An arm that needs the outcome of its own choice cannot be in one piece.
+    while tangled := [
+        next(item for item in reversed(group) if isinstance(item, Arm))
+        for group in cycles(_items(nodes, owner), lambda item: _needs(item, position, owner))
+        if len(group) > 1
+    ]:
+        for node in (node for arm in tangled for node in arm.nodes):
+            del owner[node]
+    return postorder(_items(nodes, owner), lambda item: _needs(item, position, owner))
 
 
-def _arm(
-    nodes: Sequence[Node],
-    shapes: Shapes,
-    users: dict[Node, set[Node]],
-    selects: list[Node],
-    truth: bool,
-    taken: set[Node],
-) -> Arm:
+def _arm(position: dict[Node, int], work: Work, selects: list[Node], truth: bool, taken: set[Node]) -> Arm:
+    takers = collections.defaultdict(set)
+    for select in selects:
+        if select.args.count(value := select.args[1 if truth else 2]) == 1:
+            takers[value].add(select)
     inside: set[Node] = set()
-    results = []
-    for node in reversed(nodes):
-        takers = {each for each in selects if [arg is node for arg in each.args] == [False, truth, not truth]}
-        is_pure = node.op not in _ALWAYS_RUN and node.type != "ptr" and shapes[node].stride is None
-        if is_pure and node not in taken and users[node] and users[node] <= inside | takers:
+    pending = sorted((position[node], node) for node in takers if node in position)
+    while pending:  # the latest first, so that a node's users have been decided
+        node = pending.pop()[1]
+        is_pure = node.op not in _ALWAYS_RUN and node.type != "ptr" and work.shapes[node].stride is None
+        is_private = all(user in inside or user in takers.get(node, ()) for user in work.users[node])
+        if is_pure and is_private and node not in taken and node not in inside:
             inside.add(node)
-            results += [node] * bool(takers)
-    return Arm(selects[0].args[0], truth, [node for node in nodes if node in inside], results)
+            for each in filter(position.__contains__, node.inputs()):
+                bisect.insort(pending, (position[each], each), key=lambda item: item[0])
+    nodes = sorted(inside, key=position.__getitem__)
+    return Arm(selects[0].args[0], truth, nodes, [node for node in reversed(nodes) if node in takers])
 
 
-def _needs(item: Node | Arm, position: dict[Node, int]) -> list[Node]:
+def _items(nodes: Sequence[Node], owner: dict[Node, Arm]) -> list[Node | Arm]:
+    return [node for node in nodes if node not in owner]
+
+
+def _needs(item: Node | Arm, position: dict[Node, int], owner: dict[Node, Arm]) -> list[Node | Arm]:
     own = [item] if isinstance(item, Node) else item.nodes
-    needed = [each for node in own for each in links(node) if position.get(each, len(position)) < position[node]]
-    return [each for each in (*needed, getattr(item, "test", None)) if each in position and each and each not in own]
-
-
-def _ordered(nodes: Sequence[Node], owner: dict[Node, Arm]) -> list[Node | Arm]:
-    position = {node: index for index, node in enumerate(nodes)}
-    starts: list[Node | Arm] = [node for node in nodes if node not in owner]
-    return postorder(starts, lambda item: [owner.get(each, each) for each in _needs(item, position)])
-
-
-def _is_in_order(items: Sequence[Node | Arm], nodes: Sequence[Node]) -> bool:
-    """False if an arm needs the outcome of its own choice."""
-    position, done = {node: index for index, node in enumerate(nodes)}, set[Node]()
-    for item in items:
-        if not done.issuperset(_needs(item, position)):
-            return False
-        done.update([item] if isinstance(item, Node) else item.nodes)
-    return len(done) == len(nodes)
+    needed = [each for node in own for each in node.links() if position.get(each, len(position)) < position[node]]
+    needed += [item.test] if isinstance(item, Arm) and item.test in position else []
+    return [owner.get(each, each) for each in needed if owner.get(each) is not item]

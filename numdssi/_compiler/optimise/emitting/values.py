@@ -1,19 +1,15 @@
 """Writes a graph's pure values as IR for some number of lanes. One lane is scalar code."""
 
+import collections
 import contextlib
 import functools
-from collections import ChainMap
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
-
-from numdssi._model.targets import Level
+from collections.abc import Iterator, Sequence
 
 from ... import markers
-from ..analyses.shapes import Shapes
 from ..ir import assembly
 from ..ir.graph import Node
 from ..ir.regions import INTRINSIC
-from ..planning.pairs import Pair, counts_from_the_end
+from ..planning.plan import Plan
 from .writer import Writer
 
 EVERY_LANE = "splat (i1 true)"
@@ -24,27 +20,27 @@ _DIVISIONS = ("sdiv", "udiv", "srem", "urem")
 _MAY_BE_POISON = ("shl", "lshr", "ashr", "fptosi", "fptoui")
 
 
-@dataclass
 class Work:
-    """What all the code for one graph shares."""
+    """What all the code for one plan shares."""
 
-    writer: Writer
-    shapes: Shapes
-    level: Level
-    narrow: Collection[Node] = ()
-    recurrent: Collection[Node] = ()
-    pairs: Sequence[Pair] = ()
+    def __init__(self, writer: Writer, plan: Plan) -> None:
+        self.writer, self.plan, self.shapes, self.level = writer, plan, plan.shapes, plan.level
+        self.pairs = {load: pair for pair in plan.pairs for load in (pair.lower, pair.upper)}
+        self.paired_guards = {guard for pair in plan.pairs for guard in pair.guards}
 
     @functools.cached_property
-    def wrapped_indices(self) -> set[Node]:
-        bounds = (node for node in self.narrow if node.op == "within" and counts_from_the_end(node))
-        return {bound.args[0] for bound in bounds}
+    def users(self) -> dict[Node, set[Node]]:
+        users = collections.defaultdict(set)
+        for node in self.plan.graph.wanted:
+            for each in node.links():
+                users[each].add(node)
+        return users
 
 
 class Values:
     """`first(node)` is the value in lane 0, for a node that has a stride. `wide(node)` is a vector of all lanes.
 
-    `early` holds the values of round 0, and lane 0 is at `round`. With `count`, only that many lanes are in use.
+    `early` holds the values at a run's start, and lane 0 is at `iteration`. With `count`, only so many lanes are used.
     """
 
     def __init__(
@@ -53,12 +49,12 @@ class Values:
         width: int,
         escape: str,
         early: "Values | None" = None,
-        round: str = "0",
+        iteration: str = "0",
         count: str | None = None,
     ) -> None:
-        self.work, self.writer, self.shapes = work, work.writer, work.shapes
-        self.width, self.escape, self.early, self.round, self.count = width, escape, early, round, count
-        self.known: ChainMap[tuple[str, Node], str] = ChainMap()
+        self.work, self.writer, self.plan, self.shapes = work, work.writer, work.plan, work.shapes
+        self.width, self.escape, self.early, self.iteration, self.count = width, escape, early, iteration, count
+        self.known: collections.ChainMap[tuple[str, Node], str] = collections.ChainMap()
         self.live = count and self.writer.value(
             f"icmp ult {self.of('i32')} {self.ramp('i32', 1)}, {self.spread('i32', self._short(count))}"
         )
@@ -130,13 +126,13 @@ class Values:
     def fits(self, node: Node) -> bool:
         """Whether `low` is the whole of a node's value."""
         is_small = node.constant is not None and abs(node.constant) < 1 << 31
-        return self.width > 1 and node.type == "i64" and (is_small or node in self.work.narrow)
+        return self.width > 1 and node.type == "i64" and (is_small or node in self.plan.ranges)
 
-    def advanced(self, node: Node, value: str, rounds: str) -> str:
+    def advanced(self, node: Node, value: str, iterations: str) -> str:
         stride = self.shapes[node].stride
-        if not stride or rounds == "0":
+        if not stride or iterations == "0":
             return value
-        distance = self.writer.value(f"mul i64 {rounds}, {stride}")
+        distance = self.writer.value(f"mul i64 {iterations}, {stride}")
         if node.type == "ptr":
             return self.writer.value(f"getelementptr i8, ptr {value}, i64 {distance}")
         distance = distance if node.type == "i64" else self.writer.value(f"trunc i64 {distance} to {node.type}")
@@ -144,10 +140,10 @@ class Values:
 
     def first(self, node: Node) -> str:
         if node.op == "outer" and ("first", node) not in self.known:
-            return node.detail
+            return node.text
         if ("first", node) not in self.known:
             if self.early and ("first", node) in self.early.known:
-                value = self.advanced(node, self.early.first(node), self.round)
+                value = self.advanced(node, self.early.first(node), self.iteration)
             else:
                 value = self._operation(node, [*map(self.first, node.args)], 1)
             self.known["first", node] = value
@@ -159,7 +155,7 @@ class Values:
             self.known["wide", node] = self._operation(node, [*map(self.wide, node.args)], self.width)
 
     def recompute(self, node: Node) -> None:
-        """Work an early value out for this round, in which what was assumed of it need not hold."""
+        """Work an early value out for this iteration, in which what was assumed of it need not hold."""
         self.known["first", node] = self._operation(node, [*map(self.first, node.args)], 1)
 
     def wide(self, node: Node) -> str:
@@ -191,7 +187,10 @@ class Values:
             return writer.value(f"sext {self.of('i32')} {self.low(node)} to {self.of('i64')}")
         if node.op == "trunc" and (node.type, args[0].type) == ("i32", "i64") and self.width > 1:
             return self.low(args[0])
-        if node.op in ("icmp", "sitofp", "uitofp") and all(map(self.fits, args)):
+        is_signed = node.op in ("icmp", "sitofp") or (
+            node.op == "uitofp" and args[0] in self.plan.ranges and self.plan.ranges[args[0]].low >= 0
+        )
+        if is_signed and all(map(self.fits, args)):
             return self._operation(node, [*map(self.low, args)], self.width, "i32")
         if node.op == "gep" and self.width > 1:
             base = (
@@ -204,19 +203,19 @@ class Values:
                 if self.fits(args[1])
                 else f"{self.of('i64')} {self.wide(args[1])}"
             )
-            return writer.value(f"getelementptr [{node.detail} x i8], {base}, {index}")
+            return writer.value(f"getelementptr [{node.scale} x i8], {base}, {index}")
         if (
             node.op == "select"
             and self.width == 1
             and self.work.level.has_masks
-            and node in self.work.recurrent
+            and node in self.plan.recurrent
             and (value := self._blended(node))
         ):
             return value
         if node.op == "select" and self.shapes[args[0]].stride == 0:
             arms = ", ".join(f"{self.of(node.type)} {self.wide(each)}" for each in args[1:])
             return writer.value(f"select i1 {self.first(args[0])}, {arms}")
-        operands = [*map(self.wide, args[: 1 if node.op in ("within", "held") else None])]
+        operands = [*map(self.wide, args[: 1 if node.op in ("within", "held", "moved") else None])]
         return self._operation(node, operands, self.width)
 
     def _blended(self, choice: Node) -> str | None:
@@ -226,9 +225,9 @@ class Values:
             choice.type == "float"
             and test.op == "fcmp"
             and test.args[0].type == "float"
-            and test.detail in _AVX_PREDICATES
+            and test.predicate in _AVX_PREDICATES
         )
-        if not is_plain or test not in self.work.recurrent or set(arms) == set(test.args):  # that is a min or a max
+        if not is_plain or test not in self.plan.recurrent or set(arms) == set(test.args):  # that is a min or a max
             return None
         if not all(
             each.op == "outer" or self.shapes[each].is_early or ("wide", each) in self.known for each in test.args
@@ -239,7 +238,7 @@ class Values:
             f"{vector} {writer.value(f'insertelement {vector} poison, float {self.wide(each)}, i64 0')}"
             for each in (*test.args, *arms)
         )
-        mask = writer.value(f"call {vector} @llvm.x86.sse.cmp.ss({a}, {b}, i8 {_AVX_PREDICATES[test.detail]})")
+        mask = writer.value(f"call {vector} @llvm.x86.sse.cmp.ss({a}, {b}, i8 {_AVX_PREDICATES[test.predicate]})")
         blend = writer.value(f"call {vector} @llvm.x86.sse41.blendvps({other}, {chosen}, {vector} {mask})")
         return writer.value(f"extractelement {vector} {blend}, i64 0")
 
@@ -250,10 +249,10 @@ class Values:
             return self.early.known["low", node]
         is_known = ("wide", node) in self.known or (self.early and ("wide", node) in self.early.known)
         is_exact = self.fits(node) and (node.op == "fptosi" or (node.args and all(map(self.fits, node.args))))
-        is_shift = node.op == "shl" and (node.args[1].constant or 32) < 32
+        is_shift = node.op == "shl" and 0 < (node.args[1].constant or 0) < 32
         if not is_known and node.op in ("sext", "zext") and node.args[0].type == "i32":
             return self.wide(node.args[0])
-        if not is_known and self.fits(node) and node in self.work.wrapped_indices:  # as unsigned, the lesser is right
+        if not is_known and self.fits(node) and node in self.plan.wrapped_indices:  # as unsigned, the lesser is right
             arms = ", ".join(f"{self.of('i32')} {self.low(each)}" for each in node.args[1:])
             return self.writer.value(f"call {self.of('i32')} @llvm.umin.{self.suffix('i32')}({arms})")
         if not is_known and (node.op in _MODULAR or is_shift or is_exact):
@@ -273,10 +272,10 @@ class Values:
         kinds = [whole if each.type == "i64" else each.type for each in (node, *node.args)]
         result, *types = (kind if width == 1 else f"<{width} x {kind}>" for kind in kinds)
         typed = [f"{kind} {operand}" for kind, operand in zip(types, operands, strict=False)]
-        if op in ("within", "held"):
+        if op in ("within", "held", "moved"):
             return operands[0]
         if op == "gep":
-            return writer.value(f"getelementptr [{node.detail} x i8], {', '.join(typed)}")
+            return writer.value(f"getelementptr [{node.scale} x i8], {', '.join(typed)}")
         if op in _DIVISIONS and node.args[1].constant in (None, 0, -1):  # lanes that do not matter must not trap
             one, zero = (self.spread(kinds[0], number) if width > 1 else number for number in "10")
             shifted = writer.value(f"add {typed[1]}, {one if op[0] == 's' else zero}")
@@ -285,7 +284,7 @@ class Values:
                 f"select {'i1' if width == 1 else self.of('i1')} {traps}, {result} {one}, {typed[1]}"
             )
         if op in assembly.BINARY or op in ("icmp", "fcmp"):
-            value = writer.value(f"{op} {node.detail} {typed[0]}, {operands[1]}")
+            value = writer.value(f"{op} {node.predicate} {typed[0]}, {operands[1]}")
         elif op in assembly.CASTS:
             value = writer.value(f"{op} {typed[0]} to {result}")
         elif op in ("select", "fneg", "freeze"):
@@ -300,8 +299,8 @@ class Values:
         return writer.value(f"freeze {result} {value}") if op in _MAY_BE_POISON else value
 
     def _call(self, node: Node, kinds: list[str], result: str, typed: list[str], width: int) -> str:
-        writer, callee = self.writer, node.detail
-        if callee == markers.maths("mod") and width == 1 and node in self.work.recurrent:
+        writer, callee = self.writer, node.callee
+        if callee == markers.maths("mod") and width == 1 and node in self.plan.recurrent:
             return self._wrapped_phase(*typed)
         if maths := markers.MATHS.fullmatch(callee):
             callee = markers.maths(maths[1], width)
@@ -324,7 +323,8 @@ class Values:
         """A phase is nearly always in range already. A branch on that takes the remainder out of the recurrence."""
         writer = self.writer
         result = writer.variable("float", value.partition(" ")[2])
-        limit = writer.value(f"call i32 @llvm.smax.i32(i32 {writer.value(f'bitcast {period} to i32')}, i32 0)")
+        is_positive, bits = writer.value(f"fcmp ogt {period}, 0.0"), writer.value(f"bitcast {period} to i32")
+        limit = writer.value(f"select i1 {is_positive}, i32 {bits}, i32 0")
         with writer.only_if(
             writer.value(f"icmp uge i32 {writer.value(f'bitcast {value} to i32')}, {limit}"), is_rare=True
         ):

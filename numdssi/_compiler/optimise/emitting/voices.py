@@ -7,19 +7,13 @@ mix and the final write of the state need a mask.
 from numdssi._model.targets import Level
 
 from ... import markers
-from ..analyses import order
-from ..analyses.places import ARRAY, STATE, Places, address_of
-from ..analyses.shapes import Shape, Shapes
-from ..ir.assembly import SIZES, Function, Module, fresh
-from ..ir.flow import Flow
-from ..ir.graph import Graph, Node, Unsupported
-from ..ir.regions import Region
-from ..planning.memory import Memory
-from ..planning.narrowing import narrow
-from ..planning.pairs import find_pairs
-from ..planning.stages import Planner
+from ..analyses.places import Places
+from ..ir.assembly import SIZES, Function, fresh
+from ..ir.graph import Cause, Node
+from ..planning.converting import FRAME
+from ..planning.plan import Plan
 from .lanes import Lanes
-from .mixing import BATCH, Mixer
+from .mixing import Mixer
 from .values import Work
 from .writer import Writer
 
@@ -47,78 +41,21 @@ def never_together(step: Function) -> Function:
 
 
 class Ensemble:
-    """Making one raises `Unsupported`."""
-
-    def __init__(self, module: Module, step: Function, level: Level) -> None:
-        self.step, self.level = step, level
-        flow = Flow(step)
-        ends = [label for label in flow.order if step.blocks[label].instructions[-1].op == "ret"]
-        if len(ends) != 1:
-            raise Unsupported("its branches are too tangled")
-        end = step.blocks[ends[0]]
-        status = end.instructions[-1].parts.operands[0]
-        failing = [
-            (label, end.label)
-            for phi in end.phis
-            for label, value in zip(phi.parts.labels, phi.parts.operands, strict=True)
-            if phi.name == status.text and value.text[0] != "%" and value.text != "0"
-        ]
-        self.region = Region(module, step, flow, flow.order, end.label)
-        self.region.build(failing=failing)
-        graph = self.graph = self.region.graph
-        if (result := self.region.value(status)).constant != 0:
-            self.region.bail(graph.true, graph.compare("ne", result, graph.outer("i32", 0)))
-        self.row, self.voice, self.frame = (self.region.value(step.parameters[index]) for index in (2, 4, 5))
-        self.shapes = Shapes(graph, {self.voice: Shape(None, True), self.frame: Shape(0, False)})
-        self.places = Places(step, self.voice)
-        memory = Memory(graph, self.shapes, self.places)
-        if not memory.accesses("mix"):
-            raise self.region.detours[0] if self.region.detours else Unsupported("it never gives a sample")
-        for store in memory.accesses("store"):
-            if not self._is_own(address_of(store)):
-                raise Unsupported("it assigns to something that all the voices share", store.where)
-        memory.prepare()
-        self._pass_on_stores(memory)
-        self.shapes.find_inner_strides()
-        memory.guard()
-        self.narrow = narrow(graph, self.shapes, (), small_phis=True)
-        self.pairs = find_pairs(order.settle(graph, self.shapes)[1], self.shapes, self.narrow)
-        self.early, self.nodes = order.settle(graph, self.shapes)
-
-    def _is_own(self, pointer: Node) -> bool:
-        place = self.places[pointer]
-        if place.kind == ARRAY:
-            return self._is_own(place.root.args[0].args[0])
-        return place.kind == STATE and place.root is self.row
-
-    def _pass_on_stores(self, memory: Memory) -> None:
-        """Stores wait for the end of the step, so a later load takes their values where the addresses agree."""
-        graph = self.graph
-        for load in memory.accesses("load"):
-            stores = [store for store in memory.overlapping(load, "store") if store.order < load.order]
-            if not stores:
-                continue
-            if any(store.type != load.type for store in stores):
-                raise Unsupported("it uses one array as two types", load.where)
-            plain = value = graph.new("load", load.type, load.args, when=load.when)
-            plain.order, plain.parent = load.order, load.parent
-            effects = load.parent.body if load.parent and load.parent.body else graph.effects
-            effects.insert(effects.index(load), plain)
-            for store in stores:
-                value = graph.select(
-                    graph.both(store.when, _same(graph, store.args[1], load.args[0])), store.args[0], value
-                )
-            memory.replace({load: value})
+    def __init__(self, plan: Plan) -> None:
+        assert plan.voice is not None
+        self.plan, self.step, self.level, self.graph = plan, plan.function, plan.level, plan.graph
+        self.row, self.voice = plan.voice.row, plan.voice.number
+        self.frame, self.places = plan.region.value(self.step.parameters[FRAME]), Places(self.step)
 
     def _is_row(self, kind: str, pointer: Node) -> bool:
         """Whether the voices' copies of a field lie side by side."""
-        place = Places(self.step)[pointer]
-        return place.root is self.row and place.terms == {(self.voice, SIZES[kind])}
+        place = self.places[pointer]
+        return place.root is self.row and place.terms == {((self.voice,), SIZES[kind])}
 
     def functions(self, alone_cycles: float | None) -> list[Function]:
         """`alone_cycles` is what a voice costs by itself, if its samples fill the lanes: a few are then faster so."""
-        planner, width = Planner(self.nodes, self.shapes, (), self.level), voice_lanes(self.level)
-        few = int(planner.lockstep_cycles() / ((alone_cycles or planner.scalar_cycles()) + _ALONE_OVERHEAD_CYCLES))
+        width = voice_lanes(self.level)
+        few = int(self.plan.cycles / ((alone_cycles or self.plan.scalar_cycles) + _ALONE_OVERHEAD_CYCLES))
         writer, shared = _together(self.step, "", "alwaysinline"), [" ".join(each) for each in self.step.parameters]
 
         def play(version: Function, first: str, mask: str) -> Function:
@@ -146,9 +83,11 @@ class Ensemble:
 
     def _write(self, width: int, suffix: str) -> Function:
         writer = _together(self.step, suffix, "noinline")
-        work = Work(writer, self.shapes, self.level, self.narrow, pairs=self.pairs)
+        work = Work(writer, self.plan)
         with writer.aside("declined") as declined:
             writer.do("ret i64 %start")
+        with writer.aside("dependent") as dependent:  # voices that share memory must play in their order
+            writer.do("ret i64 -1")
         early = Lanes(work, width, declined)
         sounding = writer.value(f"bitcast i{width} {writer.value(f'trunc i64 %mask to i{width}')} to {early.of('i1')}")
         leader = writer.value(f"add i64 %first, {writer.value('call i64 @llvm.cttz.i64(i64 %mask, i1 false)')}")
@@ -156,10 +95,11 @@ class Ensemble:
         early.keep(self.voice, early.choose("i64", sounding, own, early.spread("i64", leader)))
 
         def field(kind: str, pointer: Node, voice: str) -> str:
-            row = writer.value(f"getelementptr i8, ptr {self.row.detail}, i64 {self.places[pointer].offset}")
+            row = writer.value(f"getelementptr i8, ptr {self.row.text}, i64 {self.places[pointer].offset}")
             return writer.value(f"getelementptr {kind}, ptr {row}, i64 {voice}")
 
-        for node in self.early:
+        for node in self.plan.early:
+            early.escape = dependent if node.cause is Cause.ALIAS else declined
             if node.op == "load" and self._is_row(node.type, node.args[0]):
                 copies = early.spread(node.type, writer.get(node.type, field(node.type, node.args[0], leader)))
                 early.keep(
@@ -167,8 +107,7 @@ class Ensemble:
                 )
             early.step(node)
         # What is only ever set to the frame, as `midi.frame` is, needs no vector until the end.
-        read = {each for node in self.graph.wanted for each in order.links(node)}
-        clocks = [phi for phi in self.graph.phis if phi.back is self.frame and phi not in read]
+        clocks = [phi for phi in self.graph.phis if phi.back is self.frame and not work.users[phi]]
         phis = [phi for phi in self.graph.phis if phi not in clocks]
         state = {phi: writer.variable(early.form(phi)[1], early.in_form(phi.start or phi, phi)) for phi in phis}
         frame, end = writer.variable("i64", "%start"), fresh("end")
@@ -176,13 +115,13 @@ class Ensemble:
 
         batch = writer.enter("batch")
         begin = writer.get("i64", frame)
-        stop = writer.least(writer.value(f"add i64 {begin}, {BATCH}"), "%end")
+        stop = writer.least(writer.value(f"add i64 {begin}, {mixer.batch}"), "%end")
         top = writer.enter("frame")
         lanes = Lanes(work, width, end, early)
         lanes.keep(self.frame, now := writer.get("i64", frame))
         for phi in phis:
             lanes.keep(phi, writer.get(lanes.form(phi)[1], state[phi]))
-        lanes.run([node for node in self.nodes if node.op not in ("store", "mix")])
+        lanes.run([node for node in self.plan.stages[0].nodes if node.op not in ("store", "mix")])
         for effect in self.graph.effects:
             if effect.op == "store":
                 lanes.write(effect.type, effect.args[1], lanes.wide(effect.args[0]), effect.when)
@@ -215,9 +154,3 @@ class Ensemble:
                 early.write(kind, phi.slot, value, None)
         writer.do(f"ret i64 {writer.get('i64', frame)}")
         return writer.function
-
-
-def _same(graph: Graph, a: Node, b: Node) -> Node:
-    if a.op == b.op == "gep" and (a.args[0], a.detail) == (b.args[0], b.detail):
-        return graph.compare("eq", a.args[1], b.args[1])
-    return graph.compare("eq", a, b)

@@ -1,5 +1,6 @@
 """Appends blocks of IR text to a function."""
 
+import collections
 import contextlib
 from collections.abc import Iterator
 
@@ -15,6 +16,8 @@ class Writer:
     def __init__(self, function: Function) -> None:
         self.function = function
         self.label = ""
+        self._free: dict[tuple[str, str], list[str]] = collections.defaultdict(list)
+        self._taken: dict[str, tuple[str, str]] = {}
 
     def start(self, label: str) -> None:
         self.label = label
@@ -36,6 +39,16 @@ class Writer:
         if initial:
             self.put(kind, initial, name)
         return name
+
+    def buffer(self, kind: str, use: str = "") -> str:
+        """A place that stays on the stack. Once released it serves again, so the stack does not grow with the code."""
+        name = self._free[kind, use].pop() if self._free[kind, use] else self.variable(kind)
+        self._taken[name] = kind, use
+        return name
+
+    def release(self, *buffers: str) -> None:
+        for name in buffers:
+            self._free[self._taken.pop(name)].append(name)
 
     def get(self, kind: str, place: str, align: int | None = None) -> str:
         return self.value(f"load {kind}, ptr {place}" + (f", align {align}" if align else ""))

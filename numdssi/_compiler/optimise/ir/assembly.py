@@ -76,6 +76,11 @@ class Instruction:
         found = re.search(rf"!{kind} (!\d+)", self.tail)
         return found[1] if found else None
 
+    @property
+    def location(self) -> str:
+        """What to append to another instruction, to give it this one's line."""
+        return f", !dbg {node}" if (node := self.metadata("dbg")) else ""
+
     @functools.cached_property
     def uses(self) -> list[str]:
         return LOCAL.findall(self._rest)
@@ -161,6 +166,34 @@ class Function:
 
     def is_unaliased(self, parameter: Operand) -> bool:
         return " noalias " in self._declarations()[self.parameters.index(parameter)]
+
+    @functools.cached_property
+    def buffers(self) -> set[str]:
+        """The pointers that are surely not into fields: arrays' data, ports, temporaries, and choices of such."""
+        fields = self._made_only_from({each.text for each in self.parameters if self.is_unaliased(each)})
+        known = {
+            each.name
+            for each in self.instructions()
+            if each.op == "alloca"
+            or (each.op == "call" and each.parts.detail in (markers.HELD, markers.MOVED, markers.TAKE))
+            or (each.op == "load" and each.parts.type == "ptr" and each.parts.operands[0].text in fields)
+        }
+        return self._made_only_from(known | {"null"}, with_globals=True)
+
+    def _made_only_from(self, roots: set[str], with_globals: bool = False) -> set[str]:
+        sources = {
+            each.name: [operand.text for operand in each.parts.operands if operand.type == "ptr"]
+            for each in self.instructions()
+            if each.op in ("getelementptr", "phi", "select", "freeze") and each.parts.type == "ptr"
+        }
+        names = roots | sources.keys()
+        while others := {
+            name
+            for name in names - roots
+            if not all(each in names or (with_globals and each[0] == "@") for each in sources[name])
+        }:
+            names -= others
+        return names
 
     def body(self, labels: Sequence[str]) -> list[Instruction]:
         return [each for label in labels for each in self.blocks[label].instructions]

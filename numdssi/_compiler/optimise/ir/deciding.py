@@ -13,23 +13,23 @@ _Facts = dict[Node, bool]
 
 
 def _constant_test(node: Node) -> tuple[Node, int] | None:
-    constant = node.args[1].constant if node.op == "icmp" and node.detail in ("eq", "slt") else None
+    constant = node.args[1].constant if node.predicate in ("eq", "slt") else None
     return None if constant is None else (node.args[0], constant)
 
 
 def _test(test: Node, facts: _Facts) -> bool | Node:
     if test not in facts and (compared := _constant_test(test)):
         for fact, truth in facts.items():
-            if truth and fact.detail == "eq" and (known := _constant_test(fact)) and known[0] is compared[0]:
-                return known[1] == compared[1] if test.detail == "eq" else known[1] < compared[1]
+            if truth and fact.predicate == "eq" and (known := _constant_test(fact)) and known[0] is compared[0]:
+                return known[1] == compared[1] if test.predicate == "eq" else known[1] < compared[1]
     return facts.get(test, test)
 
 
 def _truth(condition: Node | None, facts: _Facts) -> bool | Node:
     """True or false, else the first test that it still depends on."""
-    if condition is None or (condition.op == "outer" and condition.detail in ("true", "false")):
-        return condition is None or condition.detail == "true"
-    if condition.op == "xor" and condition.args[1].detail == "true":
+    if condition is None or condition.text in ("true", "false"):
+        return condition is None or condition.text == "true"
+    if condition.op == "xor" and condition.args[1].text == "true":
         inner = _truth(condition.args[0], facts)
         return inner if isinstance(inner, Node) else not inner
     if condition.op not in ("and", "or"):
@@ -70,9 +70,9 @@ def decide(graph: Graph, cases: Sequence[tuple[Node | None, Node]], when: Node |
                 equals = (
                     each
                     for each in tests
-                    if each.detail == "eq" and each.args[:1] == test.args[:1] and _test(each, facts) is each
+                    if each.predicate == "eq" and each.args[:1] == test.args[:1] and _test(each, facts) is each
                 )
-                test = next(equals, test) if test.detail == "slt" else test
+                test = next(equals, test) if test.predicate == "slt" else test
                 yes, no = (build({**facts, test: truth}) for truth in (True, False))
                 return graph.select(test, yes, no) if yes and no else yes or no
         return None

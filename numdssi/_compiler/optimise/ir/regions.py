@@ -1,4 +1,4 @@
-"""Turns blocks into a `Graph`. Branches become selects; faults, exits and whatever else is rare become bails."""
+"""Turns blocks into a `Graph`. Branches become selects; faults, exits and whatever else is rare become guards."""
 
 import functools
 import re
@@ -9,7 +9,7 @@ from ..scalar.standins import LIBM
 from . import assembly
 from .deciding import decide
 from .flow import Flow, Loop
-from .graph import Graph, Node, Unsupported
+from .graph import Cause, Graph, Node, Unsupported
 
 INTRINSIC = re.compile(
     r"llvm\.(fabs|sqrt|arithmetic\.fence|fmuladd|copysign|minimum|maximum|minnum|maxnum|[su]min|[su]max|abs|fsh[lr]|[su](?:add|sub)\.sat"
@@ -17,7 +17,7 @@ INTRINSIC = re.compile(
 )
 _IGNORED = ("llvm.assume", "llvm.lifetime.", "llvm.experimental.noalias")
 _PURE = assembly.BINARY | assembly.CASTS | {"icmp", "fcmp", "select", "fneg", "freeze", "getelementptr"}
-_OPERATIONS = (markers.OPAQUE, markers.WITHIN, markers.HELD, markers.MODULO)
+_OPERATIONS = (markers.OPAQUE, markers.WITHIN, markers.HELD, markers.MOVED, markers.MODULO)
 _REBUILT = {"getelementptr", "add", "mul", "shl", "or"}
 
 
@@ -69,7 +69,6 @@ class Region:
         self._blocks, self._last = blocks, last
         self._definitions = {each.name: each for each in function.instructions() if each.name}
         self._inside = {each.name for each in function.body(blocks)}
-        self._effects = self.graph.effects
         self._loop: Node | None = None
 
     def value(self, operand: assembly.Operand) -> Node:
@@ -97,7 +96,7 @@ class Region:
         return node
 
     def build(self, loop: Loop | None = None, failing: Collection[tuple[str, str]] = ()) -> None:
-        """`failing` holds further edges that are to be bails."""
+        """`failing` holds further edges that are to be guards."""
         self._failing = failing
         if loop:
             self.graph.phis = self._open(loop)
@@ -111,10 +110,10 @@ class Region:
     def _open(self, loop: Loop) -> list[Node]:
         phis = []
         for instruction in self.function.blocks[loop.header].phis:
-            phi = self.graph.new("phi", instruction.parts.type, detail=instruction.name)
-            phi.start, phi.parent = self._incoming(instruction, loop.entries[0]), self._loop
+            phi = self.graph.add(Node("phi", instruction.parts.type, parent=self._loop, text=instruction.name))
+            phi.start = self._incoming(instruction, loop.entries[0])
             phis.append(phi)
-        self.values.update({phi.detail: phi for phi in phis})
+        self.values.update({phi.text: phi for phi in phis})
         return phis
 
     def _close(self, loop: Loop, phis: list[Node]) -> None:
@@ -210,22 +209,17 @@ class Region:
         tests = dict(zip(branch.parts.labels, (test, self.graph.negation(test)), strict=True))
         if len(usual) == 2:
             return [(each, self.graph.both(when, tests[each])) for each in usual]
-        is_fault = self.module.unlikely_successor(branch) not in (None, usual[0])
-        self.bail(when, self.graph.negation(tests[usual[0]]), is_fault).where = self.module.where(branch)
+        cause = Cause.BRANCH if self.module.unlikely_successor(branch) in (None, usual[0]) else Cause.FAULT
+        guard = self._effect("guard", "void", (self.graph.negation(tests[usual[0]]),), when)
+        guard.cause, guard.where = cause, self.module.where(branch)
         return [(usual[0], when)]
 
-    def bail(self, when: Node, condition: Node, is_fault: bool = False) -> Node:
-        return self._effect("bail", "void", (condition,), when, "fault" * is_fault)
-
-    def _effect(self, op: str, kind: str, args: tuple[Node, ...], when: Node, detail: str = "") -> Node:
-        node = self.graph.new(op, kind, args, detail, when)
-        node.parent = self._loop
-        self._effects.append(node)
-        return node
+    def _effect(self, op: str, kind: str, args: tuple[Node, ...], when: Node) -> Node:
+        return self.graph.add_effect(Node(op, kind, args, when, parent=self._loop))
 
     def _inner_loop(self, loop: Loop, when: Node) -> None:
         node = self._effect("loop", "void", (), when)
-        node.body = self._effects = []
+        node.body = []
         self.inner_loops.append(loop)
         self._loop = node
         phis = self._open(loop)
@@ -235,11 +229,10 @@ class Region:
         test = self.value(branch.parts.operands[0])
         node.inner = test if branch.parts.labels[0] == loop.header else self.graph.negation(test)
         node.where = self.module.where(branch)
-        self._loop, self._effects = None, self.graph.effects
+        self._loop = None
         for name, value in self.values.items():
             if value.parent is node:
-                self.values[name] = last = self.graph.new("after", value.type, (node,))
-                last.inner = value
+                self.values[name] = self.graph.add(Node("after", value.type, (node,), inner=value))
 
     def _instruction(self, instruction: assembly.Instruction, when: Node) -> None:
         op, parts = instruction.op, instruction.parts
@@ -260,7 +253,7 @@ class Region:
             pointer, kind = args[0], parts.detail
             for index in args[1:]:
                 index = index if index.type == "i64" else graph.pure("sext", "i64", index)
-                pointer = graph.pure("gep", "ptr", pointer, index, detail=str(_size(kind)))
+                pointer = graph.gep(pointer, index, _size(kind) or 0)
                 kind = kind.partition(" x ")[2][:-1]
             return pointer
         if op == "select":
@@ -276,17 +269,17 @@ class Region:
         if op == "add" and (wrapped := self._as_wrapping(*args) or self._as_wrapping(*args[::-1])):
             return wrapped
         if op != "call":
-            return graph.pure(op, parts.type, *args, detail=parts.detail)
+            return graph.pure(op, parts.type, *args, predicate=parts.detail)
         if parts.detail in _OPERATIONS:
             return graph.pure(parts.detail.partition(".")[2], parts.type, *args)
         if INTRINSIC.fullmatch(parts.detail) and parts.type != "double":
-            return graph.pure("call", parts.type, *args, detail=parts.detail)
-        return graph.new("call", parts.type, tuple(args), parts.detail, when)
+            return graph.pure("call", parts.type, *args, callee=parts.detail)
+        return graph.add(Node("call", parts.type, tuple(args), when, callee=parts.detail))
 
     def _as_wrapping(self, index: Node, extra: Node) -> Node | None:
         """`index + extra` as `index + length if index < 0 else index`, if that is what LLVM has rewritten."""
         graph, zero = self.graph, self.graph.outer(index.type, 0)
-        if extra.op == "select" and extra.args[2] is zero and extra.args[0].detail == "slt":
+        if extra.op == "select" and extra.args[2] is zero and extra.args[0].predicate == "slt":
             test, length = extra.args[:2]
         elif extra.op == "and" and index.type == "i64":
             for shifted, length in (extra.args, extra.args[::-1]):  # noqa: B007

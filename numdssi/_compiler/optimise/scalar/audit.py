@@ -13,7 +13,7 @@ from ..ir.assembly import Function, Module
 from .standins import LIBM
 
 _HARMLESS = LIBM | {"memcpy", "memmove", "memset", "memcmp", "bcmp"}
-_HARMLESS |= {markers.WITHIN, markers.HELD, markers.OPAQUE, markers.MODULO, markers.COLD}
+_HARMLESS |= {markers.WITHIN, markers.HELD, markers.MOVED, markers.OPAQUE, markers.MODULO, markers.COLD}
 _FOR_VOICES = {markers.MIX, markers.LANES}
 _FOR_INSTANTIATION = {"calloc", "malloc", "realloc", "free", markers.PRINT, ""}  # "" is a call through a pointer
 

@@ -10,6 +10,7 @@ from numdssi._model.targets import Level
 
 from ... import markers
 from ..ir.assembly import Module
+from ..ir.flow import postorder
 from . import standins
 
 
@@ -17,7 +18,7 @@ def linked(texts: Sequence[str], runtime: str, entries: Collection[str], level: 
     """One module in which only the entries are visible. With `inline`, they will be all that is left of it."""
     context = llvm.create_context()
     module = targets.parse(runtime, level, context)
-    for text in texts:
+    for text in _with_true_promises(texts):
         module.link_in(targets.parse(text, level, context))
     declarations = [str(function) for function in module.functions if function.name.startswith("numba_")]
     module.link_in(targets.parse(standins.numba_helpers(declarations), level, context))
@@ -31,6 +32,20 @@ def linked(texts: Sequence[str], runtime: str, entries: Collection[str], level: 
         if not variable.is_declaration:
             variable.linkage = "internal"
     return module
+
+
+def _with_true_promises(texts: Sequence[str]) -> Sequence[str]:
+    """A voice's functions say that the synth and the voices are apart. Not so if `tick` can use `synth.voices[k]`."""
+    if not any(markers.STEP in text for text in texts):
+        return texts
+    bodies = (body for text in texts for body in re.findall(r"^define .*?^}", text, re.M | re.S))
+    calls = {names[0]: names[1:] for body in bodies if (names := re.findall(r'@"?([-\w$.<>]+)', body))}
+    for step in (name for name in calls if name.startswith(markers.STEP)):
+        if markers.REACHED in postorder([step], lambda name: calls.get(name, ())):
+            both = "|".join(map(re.escape, (step, step.replace(markers.STEP, markers.ALONE))))
+            header = re.compile(rf'^define .*@"?(?:{both})"?\(.*', re.M)
+            texts = [header.sub(lambda found: found[0].replace("noalias ", ""), text) for text in texts]
+    return texts
 
 
 def simplified(module: llvm.ModuleRef, level: Level, files: Sequence[str], speed: int = 2) -> Module:

@@ -62,6 +62,7 @@ def _definition(name: str, level: Level, voices: int) -> str | None:
     return {
         markers.WITHIN: inline.format("i64", "i64 %index, i64 %length", "i64 %index"),
         markers.HELD: inline.format("ptr", "ptr %data, ptr %owner", "ptr %data"),
+        markers.MOVED: inline.format("ptr", "ptr %data", "ptr %data"),
         markers.OPAQUE: inline.format("i1", "i1 %flag", "i1 %flag"),
         markers.COLD: inline.format("void", "", "void"),
         markers.LANES: inline.format("i64", "", f"i64 {voices}"),
@@ -79,7 +80,7 @@ def defining(text: str, definitions: dict[str, str]) -> str:
 
 
 def declaring_maths(text: str) -> str:
-    """Declares the one function that `shaping` may add."""
+    """Declares the one function that `cheapening` may add."""
     name = markers.maths("trunc")
     return defining(text, {name: f"declare float @{name}(float) nounwind willreturn speculatable memory(none)"})
 

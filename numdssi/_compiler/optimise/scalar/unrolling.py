@@ -1,4 +1,10 @@
-"""Unrolls short inner loops, such as one over the bands of an equaliser, so that their state can live in registers."""
+"""Unrolls short inner loops, such as one over the bands of an equaliser, so that their state can live in registers.
+
+Assumes nothing: it only asks, and LLVM does the unrolling if it can prove the count.
+
+    before:  for band in self.bands: x = band.tick(x)
+    after:   x = self.bands[0].tick(x);  x = self.bands[1].tick(x);  x = self.bands[2].tick(x)
+"""
 
 import contextlib
 from collections.abc import Callable
@@ -7,8 +13,8 @@ from ... import markers
 from ..ir.assembly import Function, Instruction, Module
 from ..ir.flow import Flow, Loop
 
-_MOST_ROUNDS = 32
-_MOST_SCALAR_ROUNDS = 16
+_MOST_ITERATIONS = 32
+_MOST_SCALAR_ITERATIONS = 16
 _MOST_INSTRUCTIONS = 2500
 
 
@@ -25,14 +31,14 @@ def mark_short_loops(
             if loop.children or not loop.is_simple or not is_nested or branch.metadata("llvm.loop"):
                 continue
             body = function.body(loop.blocks)
-            rounds = _rounds(function, loop, body)
+            iterations = _iterations(function, loop, body)
             if (
-                rounds
-                and rounds * len(body) <= _MOST_INSTRUCTIONS
+                iterations
+                and iterations * len(body) <= _MOST_INSTRUCTIONS
                 and _is_signal_work(body)
                 and not is_cold(function, loop)
             ):
-                if rounds > _MOST_SCALAR_ROUNDS and loop.parent and is_for_lanes(module, function, flow, loop):
+                if iterations > _MOST_SCALAR_ITERATIONS and loop.parent and is_for_lanes(module, function, flow, loop):
                     continue
                 request = module.add_metadata('!{!"llvm.loop.unroll.full"}')
                 branch.tail += f", !llvm.loop {module.add_metadata(f'distinct !{{{{self}}, {request}}}')}"
@@ -50,7 +56,7 @@ def is_cold(function: Function, loop: Loop) -> bool:
     return any(each.op == "call" and each.parts.detail == markers.COLD for each in body)
 
 
-def _rounds(function: Function, loop: Loop, body: list[Instruction]) -> int | None:
+def _iterations(function: Function, loop: Loop, body: list[Instruction]) -> int | None:
     """At most how often a loop runs, if a counter and a small constant say so."""
     definitions = {each.name: each for each in body}
     exits = [
@@ -66,7 +72,7 @@ def _rounds(function: Function, loop: Loop, body: list[Instruction]) -> int | No
         for test in (each for each in tests if each and each.op == "icmp"):
             counter, limit = (operand.text for operand in test.parts.operands)
             with contextlib.suppress(ValueError):
-                rounds = (int(limit) - int(phi.incoming(loop.entries[0]).text)) // int(step.parts.operands[1].text)
-                if counter in (phi.name, step.name) and 0 < rounds <= _MOST_ROUNDS:
-                    return rounds + (counter == phi.name)
+                iterations = (int(limit) - int(phi.incoming(loop.entries[0]).text)) // int(step.parts.operands[1].text)
+                if counter in (phi.name, step.name) and 0 < iterations <= _MOST_ITERATIONS:
+                    return iterations + (counter == phi.name)
     return None

@@ -1,13 +1,16 @@
 """Fixes the order of sums of products, and fuses them, once, before any code is copied.
 
-Scalar and vector code then round alike, so the output does not depend on which of them a sample falls to. The term
-that a recurrence waits for is added last. Sums that are not of products keep their order: their authors may rely on it.
+Assumes that an author does not rely on the order of a sum of products, which docs/speed.md says. Sums with two or more
+plain terms keep their order. Sound because scalar and vector code are both made from the result, so they round alike
+and the output does not depend on which of them a sample falls to. The term that a recurrence waits for is added last.
+
+    before:  y = a * y + b * x + c
+    after:   y = fma(a, y, fma(b, x, c))
 """
 
 import collections
 from dataclasses import dataclass
 
-from ... import markers
 from ..ir.assembly import SUFFIXES, Block, Function, Instruction, fresh
 
 _NEVER = 1 << 20
@@ -19,38 +22,10 @@ class _Term:
     factors: list[str]
 
 
-def shape(function: Function) -> None:
-    definitions = {each.name: each for each in function.instructions() if each.name}
-    for block in function.blocks.values():
-        block.instructions = [_cheaper(each, definitions) for each in block.instructions]
+def order_sums(function: Function) -> None:
     shaper = _Shaper(function)
     for block in function.blocks.values():
         shaper.shape(block)
-
-
-def _cheaper(instruction: Instruction, definitions: dict[str, Instruction]) -> Instruction:
-    if instruction.op == "call" and instruction.parts.detail == markers.MODULO:
-        dividend, divisor = (operand.text for operand in instruction.parts.operands)
-        if divisor.isdigit() and int(divisor).bit_count() == 1:
-            return Instruction(f"{instruction.name} = and i64 {dividend}, {int(divisor) - 1}{_line(instruction)}")
-    if instruction.op == "sitofp" and instruction.parts.type == "float":  # as in `x - int(x)` and `x - math.floor(x)`
-        frozen = definitions.get(instruction.parts.operands[0].text)
-        whole = definitions.get(frozen.parts.operands[0].text) if frozen and frozen.op == "freeze" else None
-        if whole and whole.op == "fptosi" and whole.parts.type == "i64" and whole.parts.operands[0].type == "float":
-            value = whole.parts.operands[0].text
-            source = definitions.get(value)
-            is_whole = source and source.parts.detail in map(markers.maths, ("floor", "ceil", "rint"))
-            text = (
-                f"bitcast float {value} to float"
-                if is_whole
-                else f"call float @{markers.maths('trunc')}(float {value})"
-            )
-            return Instruction(f"{instruction.name} = {text}{_line(instruction)}")
-    return instruction
-
-
-def _line(instruction: Instruction) -> str:
-    return f", !dbg {instruction.metadata('dbg')}" if instruction.metadata("dbg") else ""
 
 
 class _Shaper:
@@ -59,7 +34,7 @@ class _Shaper:
         self.position = {name: index for index, name in enumerate(self.definitions)}
         self.users: dict[str, list[Instruction]] = collections.defaultdict(list)
         self.loads: dict[str, list[str]] = collections.defaultdict(list)
-        # What is stored in one place comes back in the next round, unless that place moves on.
+        # What is stored in one place comes back in the next iteration, unless that place moves on.
         moving = {each.name for each in function.instructions() if each.op == "phi" and len(each.parts.operands) > 1}
         for each in function.instructions():
             moving.update([each.name] if each.op != "phi" and moving.intersection(each.uses) else [])
@@ -114,7 +89,7 @@ class _Shaper:
         kind, lines = root.parts.type, []
 
         def emit(text: str) -> str:
-            lines.append(Instruction(f"{fresh()} = {text}{_line(root)}"))
+            lines.append(Instruction(f"{fresh()} = {text}{root.location}"))
             return lines[-1].name
 
         total = None
