@@ -28,7 +28,7 @@ from numdssi._runtime.native import (
     translate,
     u32,
 )
-from numdssi._runtime.records import Controllers, Instance, Plugin
+from numdssi._runtime.records import Controllers, Instance, Plugin, Program
 
 EXPORTS = ("dssi_descriptor", "ladspa_descriptor")
 
@@ -110,11 +110,11 @@ def _ladspa(spec: PluginSpec, plugin: Plugin) -> _Descriptor:
         PortRangeHints=table(abi.LADSPA_PortRangeHint, hints),
         ImplementationData=tables.PROBE,
         instantiate=_instantiate,
-        connect_port=core.connect,
+        connect_port=_connect_port,
         activate=_activate,
         run=_run,
-        deactivate=core.deactivate,
-        cleanup=core.destroy,
+        deactivate=_deactivate,
+        cleanup=_cleanup,
     )
     return constant(_Descriptor, ladspa=ladspa, plugin=plugin)
 
@@ -128,7 +128,7 @@ def _dssi(spec: PluginSpec, ladspa: _Descriptor) -> abi.DSSI_Descriptor:
         DSSI_API_Version=1,
         LADSPA_Plugin=ladspa,
         configure=_configure if spec.needs_python else None,
-        get_program=programs.program_at if has_programs else None,  # a Program starts as DSSI's descriptor does
+        get_program=_get_program if has_programs else None,
         select_program=_select_program if has_programs else None,
         get_midi_controller_for_port=_controller_for_port if has_controllers or asks_python else None,
         run_synth=_run_synth if spec.takes_midi else None,
@@ -176,16 +176,40 @@ def _instantiate(descriptor: _Descriptor, sample_rate: int) -> Instance:
     return core.create(descriptor.plugin, sample_rate)
 
 
+# Some hosts do not check what `instantiate` gave them, so each call does nothing with a null handle.
+
+
+@native
+def _connect_port(instance: Instance, port: int, pointer: Address) -> None:
+    if instance:
+        core.connect(instance, port, pointer)
+
+
 @native
 def _activate(instance: Instance) -> None:
+    if not instance:
+        return
     if not instance.has_been_active:  # after that, the host may have freed what it connected
         controls.read_controls(instance)
     core.activate(instance)
 
 
 @native
+def _deactivate(instance: Instance) -> None:
+    if instance:
+        core.deactivate(instance)
+
+
+@native
+def _cleanup(instance: Instance) -> None:
+    if instance:
+        core.destroy(instance)
+
+
+@native
 def _run(instance: Instance, frames: int) -> None:
-    core.process(instance, 0, frames)
+    if instance:
+        core.process(instance, 0, frames)
 
 
 @native(inline=False)
@@ -226,6 +250,8 @@ def _run_crowded(instance: Instance, frames: int, listed: _Events, count: int) -
 
 @native
 def _run_synth(instance: Instance, frames: int, listed: _Events, count: int) -> None:
+    if not instance:
+        return
     if listed and count > events.room(instance) and frames > 0:
         _run_crowded(instance, frames, listed, count)
         return
@@ -236,11 +262,20 @@ def _run_synth(instance: Instance, frames: int, listed: _Events, count: int) -> 
 
 @native
 def _select_program(instance: Instance, bank: int, program: int) -> None:
-    programs.select_program(instance, bank, program)
+    if instance:
+        programs.select_program(instance, bank, program)
+
+
+@native
+def _get_program(instance: Instance, index: int) -> Program:
+    """A `Program` starts as DSSI's descriptor does."""
+    return programs.program_at(instance, index) if instance else NULL
 
 
 @native
 def _controller_for_port(instance: Instance, port: int) -> i32:
+    if not instance:
+        return abi.DSSI_NONE
     found = cast(Controllers, stack(Controllers))
     settings.controllers_of(instance, port, found)
     code = abi.DSSI_CC_BITS | found.cc if found.cc >= 0 else 0
@@ -250,8 +285,8 @@ def _controller_for_port(instance: Instance, port: int) -> i32:
 
 @native
 def _configure(instance: Instance, key: Text, value: Text) -> Text:
-    if not key:
-        return libc.strdup("configure needs a key")
+    if not instance or not key:
+        return libc.strdup("configure needs a key" if instance else "there is no instance")
     if libc.strncmp(key, abi.DSSI_RESERVED_CONFIGURE_PREFIX, len(abi.DSSI_RESERVED_CONFIGURE_PREFIX)):
         return settings.configure(instance, key, value if value else "")
     if libc.strcmp(key, abi.DSSI_PROJECT_DIRECTORY_KEY) == 0:

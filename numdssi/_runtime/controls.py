@@ -11,7 +11,7 @@ _ROUNDER = 1.5 * 2.0**52  # adding this to a double leaves no fraction
 
 
 @native(inline=True)
-def _safe_value(port: Port) -> f32:
+def safe_value(port: Port) -> f32:
     port.seen = cast(Ptr[i32], port.host)[0]
     value: f32 = cast(Ptr[f32], address(port.seen))[0]
     if value != value:
@@ -38,7 +38,7 @@ def have_moved(instance: Instance) -> bool:
 def read_controls(instance: Instance) -> None:
     port = instance.controls
     while port:
-        cast(Ptr[f32], port.slot)[0] = _safe_value(port)
+        cast(Ptr[f32], port.slot)[0] = safe_value(port)
         port = port.next
 
 
@@ -47,7 +47,7 @@ def aim_glides(instance: Instance) -> None:
     """Start a glide, from where the last one has got to, for each smooth control that the host has moved."""
     port = instance.glides
     while port:
-        target = _safe_value(port)
+        target = safe_value(port)
         if not instance.gliding:
             port.target, port.remaining, port.steady = target, 0, 0
         elif target != port.target:

@@ -5,8 +5,23 @@ from typing import cast
 from numdssi._api.events import MAX_BLOCK
 from numdssi._model import layout
 
-from . import buffers, controls, cpu, events, faults, locks, memory, programs, settings, staging
-from .native import NULL, Address, Ptr, address, atomic_load, f32, libc, native, offsetof
+from . import (
+    activation,
+    buffers,
+    controls,
+    cpu,
+    events,
+    faults,
+    latency,
+    locks,
+    memory,
+    programs,
+    recovery,
+    rest,
+    settings,
+    staging,
+)
+from .native import NULL, Address, Ptr, address, atomic_exchange, atomic_load, atomic_store, f32, libc, native, offsetof
 from .records import INPUT, METER, OUTPUT, SMOOTH, Instance, Plugin, Port, PortInfo
 
 _LARGEST_FLOAT32 = 3.4028234663852886e38
@@ -44,6 +59,7 @@ def _add_port(instance: Instance, port: Port, info: PortInfo, sample_rate: int) 
 @native(inline=False)
 def _free(instance: Instance) -> None:
     faults.report(instance)
+    rest.forget(instance)
     memory.release_arrays(instance)
     libc.free(instance)
 
@@ -62,7 +78,7 @@ def create(plugin: Plugin, sample_rate: int) -> Instance:
         return NULL
     base = libc.memset(instance, 0, plugin.size)  # which also makes every page present
     instance.plugin, instance.level, instance.run, instance.programs = plugin, level, level.run, plugin.programs
-    instance.rewired = True
+    instance.rewired, instance.rest = True, base + plugin.rest_offset
     instance.state, instance.ports = base + plugin.state_offset, base + plugin.ports_offset
     instance.queue = base + plugin.queue_offset if plugin.queue_offset else NULL
     cast(Ptr[int], instance.state + layout.SAMPLE_RATE)[0] = sample_rate
@@ -70,42 +86,19 @@ def create(plugin: Plugin, sample_rate: int) -> Instance:
         _add_port(instance, instance.ports[index], plugin.ports[index], sample_rate)
     if plugin.initialise is not NULL:
         faults.record(instance, plugin.initialise(instance.state))
-    if instance.fault_total or (plugin.python and not plugin.python.open(instance)):
+    if instance.fault_total or not rest.capture(instance) or (plugin.python and not plugin.python.open(instance)):
         _free(instance)
         return NULL
     staging.commit(instance)
+    recovery.start_watching(instance)
     memory.prefault_arrays(instance)
     memory.prefault_library()
     return instance
 
 
 @native(inline=False)
-def _settle(instance: Instance) -> None:
-    """Apply and free all that control methods have staged. The lock is held, and no kernel is running."""
-    staging.commit(instance)
-    staging.free_applied(instance)
-
-
-@native(inline=False)
-def _start(instance: Instance) -> None:
-    staging.commit(instance)
-    if instance.plugin.activate is not NULL:
-        faults.record(instance, instance.plugin.activate(instance.state))
-    memory.prefault_arrays(instance)
-    instance.active = instance.has_been_active = True
-    instance.gliding = False
-
-
-@native(inline=False)
 def deactivate(instance: Instance) -> None:
-    locks.acquire(instance.lock)
-    _settle(instance)
-    if instance.active and instance.plugin.deactivate is not NULL:
-        faults.record(instance, instance.plugin.deactivate(instance.state))
-    if instance.active and instance.queue:
-        events.release_all(instance.queue)
-    instance.active, instance.settled_frames = False, 0
-    locks.release(instance.lock)
+    activation.stop(instance)
     faults.report(instance)
 
 
@@ -113,9 +106,7 @@ def deactivate(instance: Instance) -> None:
 def activate(instance: Instance) -> None:
     """The plugin sees its controls as of the last block, or of a `controls.read_controls` since."""
     deactivate(instance)
-    locks.acquire(instance.lock)
-    _start(instance)
-    locks.release(instance.lock)
+    activation.start(instance)
     faults.report(instance)
 
 
@@ -124,7 +115,9 @@ def destroy(instance: Instance) -> None:
     deactivate(instance)
     if instance.plugin.python:
         instance.plugin.python.close(instance)
-    _settle(instance)
+    staging.commit(instance)
+    staging.free_applied(instance)
+    staging.free_retired(instance)
     if instance.plugin.cleanup is not NULL:
         faults.record(instance, instance.plugin.cleanup(instance.state))
     settings.forget_all(instance.settings)
@@ -158,16 +151,28 @@ def connect(instance: Instance, index: int, pointer: Address) -> None:
 
 @native(inline=False)
 def _start_unasked(instance: Instance, first: int, frames: int) -> bool:
-    """Activate for a host that never does. While a control method holds the lock, give silence instead."""
+    """Activate for a host that never does. While a control method is still setting the plugin up, give silence."""
     if not locks.try_acquire(instance.lock):
         buffers.silence_host(instance, first, frames)
         if instance.queue:
             events.postpone(instance.queue)
         return False
     controls.read_controls(instance)
-    _start(instance)
+    activation.start(instance)
     locks.release(instance.lock)
     return True
+
+
+@native(inline=False)
+def _take_news(instance: Instance) -> None:
+    atomic_store(instance.has_news, False)
+    selections = atomic_load(instance.selections)  # first, so that the state that came with a program is committed
+    staging.commit(instance)
+    controls.read_controls(instance)
+    if atomic_exchange(instance.wants_reset, 0) and instance.has_history:
+        activation.reset(instance, False)
+        instance.has_history = instance.gliding = False
+    programs.tell_selections(instance, selections)
 
 
 @native(inline=False)
@@ -186,20 +191,21 @@ def _prepare_and_process(instance: Instance, first: int, frames: int) -> None:
     if not instance.active and not _start_unasked(instance, first, frames):
         return
     mode = cpu.enter_audio_mode()
-    selections = atomic_load(instance.selections)  # first, so that the state that came with a program is committed
-    if atomic_load(instance.pending):
-        staging.commit(instance)
-    controls.read_controls(instance)
-    if selections != instance.selections_told:
-        programs.tell_selections(instance, selections)
+    if atomic_load(instance.has_news):
+        _take_news(instance)
+    else:
+        controls.read_controls(instance)
     if instance.rewired:
         buffers.measure_overlaps(instance)
     queue = cast(events.Queue, instance.queue)
     if frames > 0:
         controls.aim_glides(instance)
-        instance.gliding = True
-    elif queue:
-        events.postpone(queue)
+        instance.gliding = instance.has_history = True
+    else:
+        if queue:
+            events.postpone(queue)
+        if instance.plugin.latency_port >= 0:
+            latency.measure(instance)
     for done in range(0, frames, MAX_BLOCK):
         n = min(frames - done, MAX_BLOCK)
         aside = buffers.bind_buffers(instance, first, frames, done)
@@ -210,6 +216,8 @@ def _prepare_and_process(instance: Instance, first: int, frames: int) -> None:
         fault = instance.run(instance.state, n, queue.records if queue else NULL, count)
         if fault:
             _contain(instance, fault, n, count)
+        if instance.watch is not NULL:
+            instance.watch(instance, n)
         if aside:
             buffers.copy_out(instance, first, frames, done)
     controls.write_meters(instance)
@@ -220,13 +228,14 @@ def _prepare_and_process(instance: Instance, first: int, frames: int) -> None:
 def process(instance: Instance, first: int, frames: int) -> None:
     """Most blocks find all as the last one left it, and go straight to the kernel."""
     is_settled = 0 < frames <= instance.settled_frames and first == instance.settled_first
-    has_news = atomic_load(instance.selections) != instance.selections_told or atomic_load(instance.pending)
-    if not is_settled or has_news or controls.have_moved(instance):
+    if not is_settled or atomic_load(instance.has_news) or controls.have_moved(instance):
         _prepare_and_process(instance, first, frames)
         return
     mode = cpu.enter_audio_mode()
     fault = instance.run(instance.state, frames, cast(events.Queue, instance.queue).records, 0)
     if fault:
         _contain(instance, fault, frames, 0)
+    if instance.watch is not NULL:
+        instance.watch(instance, frames)
     controls.write_meters(instance)
     cpu.leave_audio_mode(mode)

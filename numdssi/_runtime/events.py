@@ -218,11 +218,23 @@ def repeat_releases(queue: Queue, count: int) -> None:
 
 
 @native
-def release_all(queue: Queue) -> None:
-    """Forget the events that wait, and start the next block by releasing all that is held."""
+def forget_waiting(queue: Queue) -> None:
     queue.count = queue.taken = 0
-    queue.unsorted = queue.faulted = False
+    queue.unsorted = False
     libc.memset(queue.surplus, 0, sizeof(Tally))
+
+
+@native
+def forget_held(queue: Queue) -> None:
+    """For a plugin that no longer knows of any note."""
+    libc.memset(queue.held, 0, sizeof(Tally))
+    libc.memset(queue.owed, 0, sizeof(Tally))
+
+
+@native(inline=False)
+def release_held(queue: Queue) -> None:
+    """Start the next block by releasing all that is held."""
+    queue.faulted = False
     for key in range(_TALLIED):
         queue.owed.counts[key] = max(queue.owed.counts[key], queue.held.counts[key])
         queue.owed.in_use |= queue.owed.counts[key] > 0

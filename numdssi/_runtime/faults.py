@@ -47,7 +47,11 @@ def complain(label: Text, message: Text) -> None:
 
 @native(inline=False)
 def report(instance: Instance) -> None:
-    text = stack(u8, _LONGEST)
+    text, count = stack(u8, _LONGEST), atomic_exchange(instance.recoveries, 0)
+    if count:
+        times = "time" if count == 1 else "times"
+        line = PREFIX + "%s: was reset, as NaN or infinity had got into its state (%ld %s)\n"
+        libc.dprintf(libc.STDERR, line, instance.plugin.label, count, times)
     for _ in range(FAULT_SLOTS):
         count = take(instance, text, _LONGEST)
         if not count:

@@ -20,7 +20,7 @@ from .native import (
     u32,
     variable,
 )
-from .records import ArraySlot, Instance, Owner
+from .records import ArrayField, ArraySlot, Copy, Instance, Owner, Received
 
 _PAGE = 4096  # the smallest there is
 _PT_LOAD, _PF_R = 1, 4
@@ -65,6 +65,33 @@ def release(owner: Owner) -> None:
 
 
 @native(inline=False)
+def free_copy(copy: Copy) -> None:
+    libc.free(copy.contents)
+    libc.free(copy.spare)
+
+
+@native(inline=False)
+def destroy_received(received: Received) -> None:
+    if received.unmap is not NULL:
+        received.unmap(received.copy.data, received.copy.size)
+    free_copy(received.copy)
+    libc.free(received)
+
+
+@native
+def is_received(owner: Owner) -> bool:
+    return owner and owner.destroy == destroy_received
+
+
+@native(inline=False)
+def size_of(field: ArrayField, slot: ArraySlot) -> int:
+    size = field.item_size
+    for axis in range(field.ndim):
+        size *= slot.shape[axis]
+    return size
+
+
+@native(inline=False)
 def prefault(start: Address, size: int, writable: bool) -> None:
     byte = start
     while byte < start + size:
@@ -101,10 +128,8 @@ def prefault_arrays(instance: Instance) -> None:
     for index in range(instance.plugin.array_count):
         field = instance.plugin.arrays[index]
         for copy in range(field.copies):
-            slot, size = cast(ArraySlot, instance.state + field.offset + copy * field.slot_size), field.item_size
-            for axis in range(field.ndim):
-                size *= slot.shape[axis]
-            prefault(slot.data, size, slot.owner != NULL)
+            slot = cast(ArraySlot, instance.state + field.offset + copy * field.slot_size)
+            prefault(slot.data, size_of(field, slot), slot.owner != NULL)
 
 
 @native

@@ -30,6 +30,7 @@ def select_program(instance: Instance, bank: int, number: int) -> bool:
                     position = atomic_load(instance.selections) % SELECTION_SLOTS
                     atomic_store(instance.selected[position], bank << 32 | number)
                     atomic_add(instance.selections, 1)
+                    atomic_store(instance.has_news, True)
                 return True
         return False
     finally:
@@ -43,6 +44,14 @@ def tell_selections(instance: Instance, selections: int) -> None:
         selected = atomic_load(instance.selected[index % SELECTION_SLOTS])
         faults.record(instance, instance.plugin.select_program(instance.state, selected >> 32, selected & 0xFFFFFFFF))
     instance.selections_told = selections
+
+
+@native
+def repeat_selection(instance: Instance) -> None:
+    """Call it again for the last, after what it did has been undone."""
+    if instance.selections_told:
+        instance.selections_told -= 1
+        tell_selections(instance, instance.selections_told + 1)
 
 
 @native

@@ -58,6 +58,23 @@ class Owner(Struct):
     destroy: Callable[[Address], None]
 
 
+class Copy(Struct):
+    """What an array holds at rest."""
+
+    data: Address  # the array itself
+    size: int
+    is_zero: bool
+    contents: Address  # null if it is zero, or too large
+    spare: Address  # room for its present contents, if the plugin has a latency to measure
+
+
+class Received(Owner):
+    """An array from the helper, or a segment of shared memory."""
+
+    copy: Inline[Copy]
+    unmap: Callable[[Address, int], i32]  # null for an array
+
+
 class ArraySlot(Struct):
     data: Address
     owner: Owner
@@ -72,6 +89,22 @@ class ArrayField(Struct):
     slot_size: int
     ndim: int
     item_size: int
+    float_size: int  # of each float in it, or 0
+
+
+class ScalarField(Struct):
+    """A declared number, with all its copies."""
+
+    offset: int
+    size: int
+    float_size: int
+
+
+class SlotCopy(Struct):
+    slot: ArraySlot
+    field: ArrayField
+    is_repeat: bool  # of the slot before
+    copy: Inline[Copy]
 
 
 class Level(Struct):
@@ -98,11 +131,22 @@ class Plugin(Struct):
     ports_offset: int
     state_offset: int
     state_size: int
+    rest_offset: int
+    spare_offset: int  # of room for another state block, if there is a latency port
     queue_offset: int  # zero if it takes no MIDI
     ports: Ptr[PortInfo]
     port_count: int
     arrays: Ptr[ArrayField]
     array_count: int
+    slot_count: int  # of arrays, with all their copies
+    scalars: Ptr[ScalarField]
+    scalar_count: int
+    latency_port: int  # or -1
+    copy_limit: int  # bytes of one array
+    spare_limit: int
+    has_activate: bool  # of the author's own
+    activation_allocates: bool
+    rewinds_on_activate: bool
     programs: Programs
     levels: Ptr[Level]
     level_count: int
@@ -117,6 +161,7 @@ class Plugin(Struct):
     fault_causes: Ptr[Text]
     fault_cause_count: int
     python: PythonSide
+    time_limit: Callable[[], int]  # milliseconds for one control method, if it has any
 
 
 class Port(Struct):
@@ -172,6 +217,8 @@ class Setting(Struct):
     value: Text
     segment: Owner  # the shared memory that it attached, if it is such a key
     is_fatal: bool  # replaying it ended a helper
+    has_failed: bool  # a format keeps a saved key that could not be restored
+    is_saved: bool  # it came from a saved state, which may be someone else's
 
 
 class Settings(Struct):
@@ -183,6 +230,10 @@ class Instance(Struct):
     state: Address
     run: Callable[[Address, int, Address, int], i32]
     queue: Address
+    watch: Callable[[Address, int], None]  # looks at each block for NaN; null if there is no state to ruin
+    has_news: bool  # another thread has set `pending`, `selections` or `wants_reset`
+    screened: Port
+    frames_to_check: int
     # While the host changes nothing, a block of up to this many frames from `settled_first` needs no preparing.
     settled_frames: int
     settled_first: int
@@ -200,6 +251,14 @@ class Instance(Struct):
     rewired: bool
     gliding: bool  # false until the first block, in which smooth controls jump
     has_been_active: bool
+    has_history: bool  # a block has run, and nothing has cleared up after it
+    wants_reset: int
+    is_tainted: bool  # a sample was NaN or infinite, and the state has yet to be checked
+    faults_at_taint: int
+    recoveries: int  # not yet reported
+    is_wired: bool  # an adapter's note that it has connected the host's ports
+    rest: Address  # a state block, of which only the numbers count
+    copies: Ptr[SlotCopy]
 
     ports: Ptr[Port]
     level: Level
@@ -210,7 +269,12 @@ class Instance(Struct):
     fault_codes: Annotated[Ptr[u32], FAULT_SLOTS]
     fault_counts: Annotated[Ptr[int], FAULT_SLOTS]
 
-    lock: Inline[Lock]  # held by calls that are not audio calls; it guards all below
+    slots_lock: Inline[Lock]  # held briefly: to read the state for a control method, or for a kernel to replace arrays
+    retired: Batch  # arrays that such a kernel dropped
+
+    lock: Inline[Lock]  # held for the whole of a control method; it guards all below
+    given_controls: Ptr[f32]  # by port, for a control method to see instead of the last block's; or null
+    keys_read_controls: bool
     batches: Batch  # those not yet freed, oldest first
     settings: Inline[Settings]
     project_directory: Text

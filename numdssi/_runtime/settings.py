@@ -4,20 +4,27 @@ from collections.abc import Callable
 
 from . import faults, locks
 from .memory import release, retain
-from .native import NULL, Address, Text, address, libc, native, new, sizeof
+from .native import NULL, Address, Ptr, Text, address, f32, libc, native, new, sizeof
 from .records import Controllers, Instance, Owner, Setting, Settings
 
 
 @native
 def configure(instance: Instance, key: Text, value: Text) -> Text:
+    return configure_seeing(instance, key, value, NULL)
+
+
+@native(inline=False)
+def configure_seeing(instance: Instance, key: Text, value: Text, controls: Ptr[f32]) -> Text:
+    """`controls` has a value for each port, for the method to read instead of those of the last block."""
     faults.report(instance)
     if not instance.plugin.python:
         return libc.strdup("this plugin has no configure method")
     locks.acquire(instance.lock)
-    try:
-        return instance.plugin.python.configure(instance, key, value)
-    finally:
-        locks.release(instance.lock)
+    instance.given_controls = controls
+    error = instance.plugin.python.configure(instance, key, value)
+    instance.given_controls = NULL
+    locks.release(instance.lock)
+    return error
 
 
 @native
@@ -82,16 +89,27 @@ def forget_all(settings: Settings) -> None:
 
 
 @native(inline=False)
+def new_setting(key: Text, value: Text) -> Setting:
+    """One that is in no list, or null."""
+    setting, key, value = new(Setting), libc.strdup(key), libc.strdup(value)
+    if setting and key and value:
+        setting.key, setting.value = key, value
+        return setting
+    libc.free(setting)
+    libc.free(key)
+    libc.free(value)
+    return NULL
+
+
+@native(inline=False)
 def remember(settings: Settings, key: Text, value: Text, segment: Owner) -> None:
-    setting = new(Setting)
+    setting = new_setting(key, value)
     if not setting:
         return
-    setting.key, setting.value, setting.segment = libc.strdup(key), libc.strdup(value), segment
+    setting.segment = segment
     retain(segment)
     forget(settings, find(settings, key))
     link = address(settings.oldest)
     while link[0]:
         link = address(link[0].next)
     link[0] = setting
-    if setting.key == NULL or setting.value == NULL:
-        forget(settings, setting)

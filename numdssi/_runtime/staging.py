@@ -6,6 +6,7 @@ exchange and applies it between two blocks. Only the control side frees a batch,
 
 from typing import cast
 
+from . import locks
 from .memory import release, retain
 from .native import (
     NULL,
@@ -34,6 +35,7 @@ def commit(instance: Instance) -> None:
         if write.is_array:
             write.held = cast(ArraySlot, instance.state + write.offset).owner
         libc.memcpy(instance.state + write.offset, write.contents, write.size)
+        libc.memcpy(instance.rest + write.offset, write.contents, write.size)
     atomic_store(batch.applied, True)
 
 
@@ -57,6 +59,39 @@ def free_applied(instance: Instance) -> None:
         batch = instance.batches
         instance.batches = batch.next
         free_batch(batch)
+
+
+@native
+def hold_arrays(instance: Instance) -> Batch:
+    """A reference to the array in each slot, or null."""
+    held = new_batch(instance.plugin.slot_count)
+    for index in range(instance.plugin.slot_count if held else 0):
+        held.writes[index].held, held.count = instance.copies[index].slot.owner, index + 1
+        retain(held.writes[index].held)
+    return held
+
+
+@native
+def retire_dropped(instance: Instance, held: Batch) -> None:
+    """Go on holding the arrays that have left their slots, until `free_retired`. The slots' lock is held."""
+    if not held:
+        return
+    for index in range(held.count):
+        if held.writes[index].held == instance.copies[index].slot.owner:
+            release(held.writes[index].held)
+            held.writes[index].held = NULL
+    held.next, instance.retired = instance.retired, held
+
+
+@native(inline=False)
+def free_retired(instance: Instance) -> None:
+    """No control method may be under way."""
+    locks.acquire(instance.slots_lock)
+    batch, instance.retired = instance.retired, NULL
+    locks.release(instance.slots_lock)
+    while batch:
+        done, batch = batch, batch.next
+        free_batch(done)
 
 
 @native
@@ -99,6 +134,7 @@ def publish(instance: Instance, batch: Batch) -> bool:
         end[0] = batch
         atomic_store(instance.pending, batch)
         free_batch(both)
+    atomic_store(instance.has_news, True)
     return True
 
 
@@ -107,8 +143,10 @@ def read_state(instance: Instance, offset: int, size: int, copy: Address) -> Non
     """Copy whole words of the state as it will be once all that is published has been applied."""
     free_applied(instance)
     words = cast(Ptr[int], instance.state + offset)
+    locks.acquire(instance.slots_lock)
     for index in range(size >> 3):
         cast(Ptr[int], copy)[index] = atomic_load(words[index])
+    locks.release(instance.slots_lock)
     batch = instance.batches
     while batch:
         for index in range(batch.count):

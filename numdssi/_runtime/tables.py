@@ -4,6 +4,8 @@ import ctypes
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from numdssi._api.events import MAX_BLOCK
 from numdssi._api.source import Source
 from numdssi._model import layout, targets
@@ -26,6 +28,8 @@ _ROLES = {
     PortKind.CONTROL_OUT: records.METER,
 }
 _BUFFER_FRAMES = {PortKind.AUDIO_IN: buffers.LOOKAHEAD, PortKind.AUDIO_OUT: MAX_BLOCK, PortKind.SMOOTH: MAX_BLOCK}
+# The largest array whose contents are kept for a reset. An author's `activate` makes that only a last resort.
+_COPY_LIMIT, _LAST_RESORT_COPY_LIMIT = 16 << 20, 1 << 20
 _KERNEL_PARAMETERS = {"select_program": (int, int), "connect_port": (int,)}
 
 
@@ -46,6 +50,10 @@ def architecture_of(levels: Sequence[targets.Level]) -> str:
     return levels[0].triple.partition("-")[0]
 
 
+def latency_port(spec: _spec.PluginSpec) -> _spec.Port | None:
+    return next((port for port in spec.ports_of(PortKind.CONTROL_OUT) if port.attribute == "latency"), None)
+
+
 def describe(
     kernels: Sequence[Kernels], faults: Faults, levels: Sequence[targets.Level], source: Source | None
 ) -> list[records.Plugin]:
@@ -57,15 +65,15 @@ def describe(
         "fault_cause_count": len(faults.causes),
     }
     sides = _python_sides([each.spec for each in kernels], source)
-    return [_plugin(each, levels, python=side, **texts) for each, side in zip(kernels, sides, strict=True)]
+    return [_plugin(each, levels, **side, **texts) for each, side in zip(kernels, sides, strict=True)]
 
 
-def _python_sides(specs: Sequence[_spec.PluginSpec], source: Source | None) -> Sequence[records.PythonSide | None]:
+def _python_sides(specs: Sequence[_spec.PluginSpec], source: Source | None) -> list[dict[str, Any]]:
     if not any(spec.needs_python for spec in specs):
-        return [None] * len(specs)
-    from .helper import sessions  # most builds need not import it
+        return [{}] * len(specs)
+    from .helper import process, sessions  # most builds need not import them
 
-    return sessions.sides_of(specs, source)
+    return [{"python": side, "time_limit": process.time_limit} for side in sessions.sides_of(specs, source)]
 
 
 def _plugin(kernels: Kernels, levels: Sequence[targets.Level], **more: Any) -> records.Plugin:
@@ -84,6 +92,9 @@ def _plugin(kernels: Kernels, levels: Sequence[targets.Level], **more: Any) -> r
     ports = [_port(port, reserve(size)) for port, size in zip(spec.ports, buffer_sizes, strict=True)]
     queue_offset = reserve(sizeof(events.Queue)) if spec.takes_midi else 0
     arrays = [_array(leaf, leaf.state) for leaf in kernels.layout.leaves if isinstance(leaf.state, _spec.Array)]
+    scalars = [_scalar(leaf, leaf.state) for leaf in kernels.layout.leaves if isinstance(leaf.state, _spec.Scalar)]
+    latency, has_activate = latency_port(spec), "activate" in spec.methods
+    rest_offset, spare_offset = reserve(kernels.layout.size), reserve(kernels.layout.size if latency else 0)
     for name, symbol in kernels.symbols.items():
         more[name] = extern(symbol, i32, Address, *_KERNEL_PARAMETERS.get(name, ()))
     return constant(
@@ -93,11 +104,22 @@ def _plugin(kernels: Kernels, levels: Sequence[targets.Level], **more: Any) -> r
         ports_offset=ports_offset,
         state_offset=state_offset,
         state_size=kernels.layout.size,
+        rest_offset=rest_offset,
+        spare_offset=spare_offset,
         queue_offset=queue_offset,
         ports=table(records.PortInfo, ports),
         port_count=len(ports),
         arrays=table(records.ArrayField, arrays),
         array_count=len(arrays),
+        slot_count=sum(array["copies"] for array in arrays),
+        scalars=table(records.ScalarField, scalars),
+        scalar_count=len(scalars),
+        latency_port=latency.index if latency else -1,
+        copy_limit=_LAST_RESORT_COPY_LIMIT if has_activate and not kernels.activation_allocates else _COPY_LIMIT,
+        spare_limit=_COPY_LIMIT,
+        has_activate=has_activate,
+        activation_allocates=kernels.activation_allocates,
+        rewinds_on_activate=False,
         programs=_programs(spec.programs),
         levels=table(records.Level, _levels(kernels, levels)),
         level_count=len(levels),
@@ -123,7 +145,17 @@ def _port(port: _spec.Port, buffer_offset: int) -> dict[str, Any]:
 
 def _array(leaf: layout.Leaf, array: _spec.Array) -> dict[str, Any]:
     sizes = {"slot_size": layout.size_of(array), "ndim": array.ndim, "item_size": array.dtype.itemsize}
-    return {"offset": leaf.offset, "copies": leaf.copies, **sizes}
+    return {"offset": leaf.offset, "copies": leaf.copies, "float_size": _float_size(array.dtype), **sizes}
+
+
+def _scalar(leaf: layout.Leaf, scalar: _spec.Scalar) -> dict[str, Any]:
+    size = leaf.copies * scalar.dtype.itemsize
+    return {"offset": leaf.offset, "size": size, "float_size": _float_size(scalar.dtype)}
+
+
+def _float_size(dtype: np.dtype[Any]) -> int:
+    size = {"f": dtype.itemsize, "c": dtype.itemsize // 2}.get(dtype.kind, 0)
+    return size if size in (4, 8) else 0
 
 
 def _programs(programs: Sequence[_spec.ProgramSpec]) -> records.Programs:

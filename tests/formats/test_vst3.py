@@ -178,7 +178,7 @@ def test_programs_are_a_list_that_ends_with_the_defaults():
         assert [plugin.text(PROGRAM, step / 3) for step in range(4)] == ["Low", AWKWARD, "Far", "Default"]
         assert plugin.parse(PROGRAM, "Far") == 2 / 3
         plugin.set(PROGRAM, 1 / 3)
-        assert (plugin.plain("level"), plugin.restarts) == (50, [4])
+        assert (plugin.plain("level"), plugin.await_restarts(4)) == (50, 4)
         sound = plugin.run(4, {"steps": [(2, 0.0)], PROGRAM: [(2, 1 / 3)]})
         assert sound[:, 1:3].tolist() == [[np.float32(7.3), 50], [1, 198]]
         assert plugin.run(4, {PROGRAM: [(0, 1.0)]})[0, 0] == np.float32(7.3)
@@ -188,7 +188,7 @@ def test_programs_from_python_follow_the_state(tmp_path):
     (tmp_path / "three").write_text("3")
     with Vst3("keyed") as plugin:
         assert plugin.restore(state("keyed", keys={"load": tmp_path / "three"}))
-        assert plugin.restarts == [4 | 16]
+        assert plugin.await_restarts(4) == 4 | 16
         assert [plugin.text(PROGRAM, step / 3) for step in range(4)] == ["Nº 0", "Nº 1", "Nº 2", "Default"]
         assert plugin.run(4, {PROGRAM: [(0, 1 / 3)], MIDI + 20: [(2, 1.0)]})[0].tolist() == [3.25, 3.25, 4, 4]
 
@@ -198,11 +198,9 @@ def test_latency_is_known_before_any_block_and_a_change_is_announced():
         assert call(plugin.processor, 6) == 64
         assert np.flatnonzero(plugin.run()).tolist() == [64]  # so finding it out left no trace
         plugin.run(points={"lag": [(0, 1.0)]})
-        assert plugin.restarts == []
-        plugin.set("latency", plugin.reports[id_of("latency")][-1][1])
-        assert (plugin.restarts, call(plugin.processor, 6)) == ([8], 255)
+        assert (plugin.await_restarts(8), call(plugin.processor, 6)) == (8, 255)
         assert plugin.restore(state("late", {"lag": 9}))
-        assert (plugin.restarts, call(plugin.processor, 6)) == ([8, 4, 8], 9)
+        assert (plugin.await_restarts(4 | 8), call(plugin.processor, 6)) == (4 | 8, 9)
 
 
 def test_a_new_sample_rate_keeps_controls_keys_and_program():

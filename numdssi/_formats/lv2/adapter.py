@@ -20,10 +20,11 @@ from numdssi._runtime.native import (
     u8,
     u32,
 )
+from numdssi._runtime.records import Instance
 
 from ..shared import blocks, shells
 from ..shared.identity import uri_of
-from ..shared.records import Product, is_input, scaled
+from ..shared.records import NAN, Product, is_input, scaled
 from . import abi, names, paths, saving
 from .records import URIS, Descriptor, File, FileInfo, Link, Unit, Urids, feature, padded
 
@@ -32,17 +33,25 @@ _WORKER = constant(abi.LV2_Worker_Interface, work=paths.work, work_response=path
 
 
 def descriptor_of(spec: PluginSpec, product: Product) -> Descriptor:
-    files = [{"key": file.key, "uri": names.file_uri(spec, file)} for file in names.files_of(spec)]
+    files = [
+        {
+            "key": file.key,
+            "uri": names.file_uri(spec, file),
+            "endings": table(Text, [*(f".{each}" for each in file.extensions), None]),
+        }
+        for file in names.files_of(spec)
+    ]
+    is_restored = names.saves_state(spec)
     lv2 = constant(
         abi.LV2_Descriptor,
         URI=uri_of(spec),
         instantiate=_instantiate,
-        connect_port=_connect_port,
+        connect_port=_connect_port_guarded if is_restored else _connect_port,
         activate=_activate,
-        run=_run_with_events if names.has_events(spec) else _run,
+        run=_run_with_events if names.has_events(spec) else _run_guarded if is_restored else _run,
         deactivate=_deactivate,
         cleanup=_cleanup,
-        extension_data=_extensions(names.has_state(spec), bool(files)),
+        extension_data=_extensions(is_restored, bool(files)),
     )
     return constant(
         Descriptor,
@@ -58,9 +67,9 @@ def descriptor_of(spec: PluginSpec, product: Product) -> Descriptor:
 def _extensions(has_state: bool, has_files: bool) -> Any:
     @native
     def extension_data(uri: Text) -> Address:
-        if has_state and libc.strcmp(uri, abi.STATE + "interface") == 0:
+        if has_state and uri and libc.strcmp(uri, abi.STATE + "interface") == 0:
             return _STATE
-        if has_files and libc.strcmp(uri, abi.WORKER + "interface") == 0:
+        if has_files and uri and libc.strcmp(uri, abi.WORKER + "interface") == 0:
             return _WORKER
         return NULL
 
@@ -103,28 +112,60 @@ def _instantiate(descriptor: Descriptor, sample_rate: float, bundle: Text, featu
         link.control = unit.shell.controls[index]
         if is_input(link.control.port):
             link.seen = link.default = link.control.port.default
+            link.stale = NAN
             link.host, link.next, unit.inputs = address(link.default), unit.inputs, link
     return unit
 
 
 @native
 def _cleanup(unit: Unit) -> None:
-    shells.end(unit.shell)
-    _free(unit)
+    if unit:
+        shells.end(unit.shell)
+        _free(unit)
 
 
-@native
-def _connect_port(unit: Unit, index: u32, pointer: Address) -> None:
+@native(inline=True)
+def _connect(unit: Unit, instance: Instance, index: int, pointer: Address) -> None:
     if index < unit.shell.port_count:
         link = unit.links[index]
         link.host = pointer
         if is_input(link.control.port):
             link.host, pointer = pointer if pointer else address(link.default), address(link.control.value)
-        core.connect(unit.shell.instance, index, pointer)
+        core.connect(instance, index, pointer)
     elif index == unit.shell.port_count:
         unit.events = pointer
     elif index == unit.shell.port_count + 1:
         unit.notices = pointer
+
+
+@native
+def _connect_port(unit: Unit, index: u32, pointer: Address) -> None:
+    if unit:
+        _connect(unit, unit.shell.instance, index, pointer)
+
+
+@native(inline=False)
+def _wire(unit: Unit, instance: Instance) -> None:
+    instance.is_wired = True
+    for index in range(unit.shell.port_count):
+        if unit.links[index].host and not is_input(unit.links[index].control.port):
+            core.connect(instance, index, unit.links[index].host)
+
+
+@native(inline=True)
+def _enter(unit: Unit) -> Instance:
+    """Ardour restores during playback, which may exchange the instance. Only this thread knows the host's buffers."""
+    instance = shells.enter(unit.shell)
+    if not instance.is_wired:
+        _wire(unit, instance)
+    return instance
+
+
+@native
+def _connect_port_guarded(unit: Unit, index: u32, pointer: Address) -> None:
+    if unit:
+        _connect(unit, _enter(unit), index, pointer)
+        shells.leave(unit.shell)
 
 
 @native(inline=True)
@@ -133,7 +174,7 @@ def _follow_ports(unit: Unit) -> None:
     while link:
         if link.host[0] != link.seen:
             link.seen = link.host[0]
-            if not link.skips:
+            if not link.skips or (link.stale == link.stale and link.seen != link.stale):
                 link.control.value = scaled(link.control, link.seen)
             link.skips = False
         link = link.next
@@ -141,6 +182,8 @@ def _follow_ports(unit: Unit) -> None:
 
 @native
 def _activate(unit: Unit) -> None:
+    if not unit:
+        return
     link = unit.inputs
     while link and not unit.has_been_active:  # after that, the host may have freed what it connected
         if not link.skips:
@@ -153,13 +196,24 @@ def _activate(unit: Unit) -> None:
 
 @native
 def _deactivate(unit: Unit) -> None:
-    shells.set_active(unit.shell, False)
+    if unit:
+        shells.set_active(unit.shell, False)
 
 
 @native
 def _run(unit: Unit, frames: u32) -> None:
-    _follow_ports(unit)
-    core.process(unit.shell.instance, 0, frames)
+    if unit:
+        _follow_ports(unit)
+        core.process(unit.shell.instance, 0, frames)
+
+
+@native
+def _run_guarded(unit: Unit, frames: u32) -> None:
+    if unit:
+        instance = _enter(unit)
+        _follow_ports(unit)
+        core.process(instance, 0, frames)
+        shells.leave(unit.shell)
 
 
 @native
@@ -176,8 +230,10 @@ def _take_event(unit: Unit, event: abi.LV2_Atom_Event) -> None:
 
 @native
 def _run_with_events(unit: Unit, frames: u32) -> None:
+    if not unit:
+        return
+    blocks.begin(unit.shell, _enter(unit), frames)
     _follow_ports(unit)
-    blocks.begin(unit.shell, unit.shell.instance, frames)  # LV2 never restores during `run`
     events, start = unit.events, sizeof(abi.LV2_Atom_Sequence)
     end = sizeof(abi.LV2_Atom) + events.atom.size if events and events.atom.type == unit.urids.sequence else 0
     while end - start >= sizeof(abi.LV2_Atom_Event):
@@ -187,5 +243,6 @@ def _run_with_events(unit: Unit, frames: u32) -> None:
             _take_event(unit, event)
         start += padded(event.body.size)
     blocks.finish(unit.shell)
+    shells.leave(unit.shell)
     if unit.notices:
         paths.write_notices(unit)

@@ -39,3 +39,8 @@ def has_events(spec: PluginSpec) -> bool:
 def has_state(spec: PluginSpec) -> bool:
     """Whether there can be anything to save that the host's ports do not hold."""
     return spec.needs_python or spec.takes_midi or bool(spec.programs)
+
+
+def saves_state(spec: PluginSpec) -> bool:
+    """The names of choices are saved too, but only if the host can: they are not worth requiring a feature."""
+    return has_state(spec) or any(port.choices for port in spec.ports)

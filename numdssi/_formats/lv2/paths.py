@@ -3,7 +3,21 @@
 from typing import cast
 
 from numdssi._runtime import settings
-from numdssi._runtime.native import NULL, Address, Ptr, Text, address, i32, libc, native, offsetof, sizeof, stack, u32
+from numdssi._runtime.native import (
+    NULL,
+    Address,
+    Ptr,
+    Text,
+    address,
+    atomic_store,
+    i32,
+    libc,
+    native,
+    offsetof,
+    sizeof,
+    stack,
+    u32,
+)
 from numdssi._runtime.records import Settings
 
 from ..shared import shells
@@ -62,12 +76,15 @@ def look_up(unit: Unit, index: int, file: File) -> None:
     shells.copy_keys(unit.shell, keys)
     found = settings.find(keys, unit.descriptor.files[index].key)
     libc.snprintf(file.path, names.LONGEST_PATH, "%s", found.value if found else "")
-    file.urid, file.is_due = unit.files[index].urid, True
+    file.urid = unit.files[index].urid
+    atomic_store(file.is_due, True)
     settings.forget_all(keys)
 
 
 @native
 def work(unit: Unit, respond: abi.Respond, handle: Address, size: u32, message: LV2_Atom_Object) -> i32:
+    if not unit:
+        return abi.LV2_WORKER_ERR_UNKNOWN
     index, value = _file_index(unit, _property(message, unit.urids.property)), _property(message, unit.urids.value)
     if index < 0 or not value or value.type not in (unit.urids.path, unit.urids.string):
         return abi.LV2_WORKER_ERR_UNKNOWN
@@ -86,7 +103,7 @@ def work(unit: Unit, respond: abi.Respond, handle: Address, size: u32, message: 
 @native
 def work_response(unit: Unit, size: u32, answer: File) -> i32:
     """On the audio thread. The core takes up the plugin's new state by itself."""
-    for index in range(unit.descriptor.file_count):
+    for index in range(unit.descriptor.file_count if unit else 0):
         if unit.files[index].urid == answer.urid:
             libc.memcpy(unit.files[index], answer, min(size, sizeof(File)))
             unit.files[index].is_due = True
@@ -127,11 +144,14 @@ def write_notices(unit: Unit) -> None:
     for index in range(unit.descriptor.file_count):
         file = unit.files[index]
         if file.is_due:
+            atomic_store(file.is_due, False)  # first: a restore may be changing the path, and will then ask again
             size = libc.strlen(file.path) + 1
             place = _add_object(unit, capacity, urids.set, 2 * sizeof(LV2_Atom_Property_Body) + 8 + padded(size))
             if place:
                 place = _put_property(place, urids.property, urids.urid, address(file.urid), sizeof(u32))
                 _put_property(place, urids.value, urids.path, file.path, size)
-                file.is_due = False
+                cast(Text, place)[sizeof(LV2_Atom_Property_Body) + size - 1] = 0
+            else:
+                file.is_due = True
     if unit.has_changed and _add_object(unit, capacity, urids.changed, 0):
         unit.has_changed = False

@@ -51,6 +51,7 @@ class Urids(Struct):
 class FileInfo(Struct):
     key: Text
     uri: Text
+    endings: Ptr[Text]  # of its names, with their dots, and then a null
 
 
 class Descriptor(Struct):
@@ -75,6 +76,7 @@ class Link(Struct):
     default: f32  # what `host` points to while a control input is not connected
     control: Control
     skips: bool  # the control has been restored, so the port's next value is only noted
+    stale: f32  # if not NaN, that holds only for this value: a choice's position in an earlier build
 
 
 class File(Struct):

@@ -134,8 +134,9 @@ def _plugin(spec: PluginSpec) -> Iterator[_Statement]:
     if spec.copyright not in ("", "None"):
         yield "rdfs:comment", _text(f"Copyright: {spec.copyright}")
     yield "lv2:optionalFeature", "lv2:hardRTCapable"
-    if names.has_state(spec):
-        yield from (("lv2:requiredFeature", "urid:map"), ("lv2:extensionData", "state:interface"))
+    if names.saves_state(spec):
+        need = "lv2:requiredFeature" if names.has_state(spec) else "lv2:optionalFeature"
+        yield from ((need, "urid:map"), ("lv2:extensionData", "state:interface"))
     if files:
         yield from (("lv2:optionalFeature", "work:schedule, state:mapPath"), ("lv2:extensionData", "work:interface"))
     yield from (("patch:writable", f"<{names.file_uri(spec, file)}>") for file in files)

@@ -61,7 +61,8 @@ def finish(shell: Shell) -> None:
 def select(shell: Shell, frame: int, program: int) -> None:
     cut(shell, frame)
     if shells.select(shell.block.instance, program):
-        shell.program, shell.block.has_moved = program, True
+        shell.program = shell.selected = program
+        shell.block.has_moved = True
 
 
 @native(inline=False)

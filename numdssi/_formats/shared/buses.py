@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from numdssi._model.spec import PluginSpec, Port, PortKind
+from numdssi._runtime import tables
 
 
 @dataclass(frozen=True)
@@ -31,5 +32,4 @@ def is_instrument(spec: PluginSpec) -> bool:
     return spec.takes_midi and not any(bus.is_main for bus in buses_of(spec, PortKind.AUDIO_IN))
 
 
-def latency_port(spec: PluginSpec) -> Port | None:
-    return next((port for port in spec.ports_of(PortKind.CONTROL_OUT) if port.attribute == "latency"), None)
+latency_port = tables.latency_port

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from numdssi._api.source import Source
 from numdssi._model import manifests
 from numdssi._model.kernels import Faults, Kernels
-from numdssi._model.spec import PluginSpec
+from numdssi._model.spec import PluginSpec, Port
 from numdssi._model.targets import Level
 from numdssi._runtime import tables
 from numdssi._runtime.locks import Lock
@@ -31,6 +31,8 @@ class Detail(Struct):
 
     attribute: Text
     is_log: bool
+    choices: Ptr[Text]
+    choice_count: int
 
 
 class Product(Struct):
@@ -77,13 +79,14 @@ class Shell(Struct):
     controls: Ptr[Control]
     port_count: int
     sample_rate: int
-    program: int
+    program: int  # as the host shows it
+    selected: int  # the last that the plugin was given, whose effect outlasts VST3's Default
     is_active: bool
     block: Inline[Block]
     channels: Annotated[Ptr[Channel], 16]
-    lock: Inline[Lock]  # held by calls that configure or exchange the instance
+    lock: Inline[Lock]  # held by calls that configure or exchange the instance; it guards all below
     keys: Inline[Settings]  # also saved ones that could not be restored, which the next save must not lose
-    lacks_keys: bool  # there are some of those
+    wanted: Ptr[f32]  # by port, the values that a restore is about to give the controls
 
 
 def products_of(
@@ -96,10 +99,15 @@ def products_of(
             Product,
             plugin=plugin,
             class_id=identity.class_id_of(spec),
-            details=table(Detail, [{"attribute": port.attribute, "is_log": port.log} for port in spec.ports]),
+            details=table(Detail, map(_detail, spec.ports)),
         )
         for spec, plugin in zip(specs, tables.describe(kernels, faults, levels, source), strict=True)
     ]
+
+
+def _detail(port: Port) -> dict[str, Any]:
+    choices = table(Text, port.choices) if port.choices else None
+    return {"attribute": port.attribute, "is_log": port.log, "choices": choices, "choice_count": len(port.choices)}
 
 
 def library_text(entry_points: Sequence[Any], specs: Sequence[PluginSpec], levels: Sequence[Level]) -> str:

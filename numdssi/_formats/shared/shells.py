@@ -1,4 +1,4 @@
-"""The life of a shell, and its `configure` keys. Only `enter`, `leave` and `select` are for the audio thread.
+"""The life of a shell, and its `configure` keys. `enter`, `leave`, `select` and `set_active` wait for nothing.
 
 A key cannot be unset, and an instance has one sample rate. So to lose a key or change the rate, a shell makes another
 instance, gives it the keys and the program, and exchanges the two.
@@ -13,6 +13,7 @@ from numdssi._runtime.native import (
     atomic_add,
     atomic_load,
     atomic_store,
+    f32,
     libc,
     native,
     new,
@@ -20,7 +21,11 @@ from numdssi._runtime.native import (
 )
 from numdssi._runtime.records import OUTPUT, Controllers, Instance, Settings
 
-from .records import NO_PROGRAM, Control, Product, Shell, is_input, scaled
+from . import keys
+from .records import NAN, NO_PROGRAM, Control, Product, Shell, is_input, is_stepped, scaled
+from .state import State
+
+_LONGEST_LATENCY = 2.0**31 - 128
 
 
 @native(inline=True)
@@ -38,34 +43,6 @@ def leave(shell: Shell) -> None:
 @native
 def select(instance: Instance, program: int) -> bool:
     return program != NO_PROGRAM and programs.select_program(instance, program >> 32, program & 0xFFFFFFFF)
-
-
-@native(inline=False)
-def _configure(instance: Instance, key: Text, value: Text) -> bool:
-    error = settings.configure(instance, key, value)
-    if error:
-        libc.dprintf(libc.STDERR, faults.PREFIX + "%s: cannot set %s: %s\n", instance.plugin.label, key, error)
-    libc.free(error)
-    return not error
-
-
-@native(inline=False)
-def _replay(instance: Instance, keys: Settings) -> bool:
-    """Say whether all succeeded."""
-    key, have_succeeded = keys.oldest, True
-    while key:
-        have_succeeded &= _configure(instance, key.key, key.value)
-        key = key.next
-    return have_succeeded
-
-
-@native(inline=False)
-def _copy(keys: Settings, copy: Settings) -> None:
-    settings.forget_all(copy)
-    key = keys.oldest
-    while key:
-        settings.remember(copy, key.key, key.value, NULL)
-        key = key.next
 
 
 @native(inline=False)
@@ -87,21 +64,49 @@ def _set_rate(shell: Shell, sample_rate: int) -> None:
 
 
 @native(inline=False)
-def _renew(shell: Shell, sample_rate: int, keys: Settings, program: int) -> bool:
-    """False, with nothing changed, if the plugin cannot be made."""
+def _want(shell: Shell, saved: State) -> None:
+    """Fill `wanted` from a state, or where that has nothing to say, from the controls."""
+    for index in range(shell.port_count):
+        control, value = shell.controls[index], saved.controls[index].value if saved else NAN
+        port, value = control.port, value if value == value else control.value / control.scale
+        value = min(max(value, port.low), port.high) if value == value else port.default
+        shell.wanted[index] = scaled(control, port.low + int(value - port.low + 0.5) if is_stepped(port) else value)
+
+
+@native(inline=False)
+def _set_controls(shell: Shell) -> None:
+    for index in range(shell.port_count):
+        if is_input(shell.controls[index].port):
+            shell.controls[index].value = shell.wanted[index]
+
+
+@native(inline=False)
+def _furnish(instance: Instance, listed: Settings, program: int, values: Ptr[f32]) -> None:
+    """Give a new instance its keys, program and controls. `configure` sees the controls."""
+    keys.replay(instance, listed, values)
+    select(instance, program)
+    for index in range(instance.plugin.port_count):
+        controls.set_control(instance, index, values[index])
+    controls.read_controls(instance)
+
+
+@native(inline=False)
+def _renew(shell: Shell, sample_rate: int, saved: State) -> bool:
+    """Exchange the instance for one with a state, or with what it has. False, with no change, if none can be made."""
     old, fresh = shell.instance, core.create(shell.product.plugin, sample_rate)
     if not fresh:
         return False
-    shell.lacks_keys = not _replay(fresh, keys)
-    select(fresh, program)  # before it is connected, as the controls may have been moved since
     if sample_rate != shell.sample_rate:
         _set_rate(shell, sample_rate)
+    _want(shell, saved)
+    _furnish(fresh, saved.keys if saved else shell.keys, saved.program if saved else shell.selected, shell.wanted)
     for index in range(shell.port_count):
         if shell.controls[index].port.role > OUTPUT:
             core.connect(fresh, index, address(shell.controls[index].value))
-    controls.read_controls(fresh)
-    if shell.is_active:
+    if atomic_load(shell.is_active):  # if the host activates meanwhile, the first block makes up for it
         core.activate(fresh)
+    if saved:
+        _set_controls(shell)
     atomic_store(shell.instance, fresh)
     while atomic_load(shell.users):
         libc.usleep(50)
@@ -114,14 +119,17 @@ def _renew(shell: Shell, sample_rate: int, keys: Settings, program: int) -> bool
 @native(inline=False)
 def start(shell: Shell, product: Product, sample_rate: int) -> bool:
     """Set up a zeroed shell. If that fails, there is nothing to `end`."""
-    shell.product, shell.port_count, shell.program = product, product.plugin.port_count, NO_PROGRAM
+    shell.product, shell.port_count = product, product.plugin.port_count
+    shell.program = shell.selected = NO_PROGRAM
+    shell.wanted = new(f32, shell.port_count)
     shell.controls, shell.sample_rate = new(Control, shell.port_count), 0
     for index in range(shell.port_count if shell.controls else 0):
         control = shell.controls[index]
         control.port, control.is_log = product.plugin.ports[index], product.details[index].is_log
         control.value, control.scale = control.port.default, 1.0
-    if shell.controls and _renew(shell, sample_rate, stack(Settings), NO_PROGRAM):
+    if shell.controls and shell.wanted and _renew(shell, sample_rate, NULL):
         return True
+    libc.free(shell.wanted)
     libc.free(shell.controls)
     return False
 
@@ -130,33 +138,44 @@ def start(shell: Shell, product: Product, sample_rate: int) -> bool:
 def end(shell: Shell) -> None:
     core.destroy(shell.instance)
     settings.forget_all(shell.keys)
+    libc.free(shell.wanted)
     libc.free(shell.controls)
 
 
 @native(inline=False)
 def set_active(shell: Shell, is_active: bool) -> None:
-    locks.acquire(shell.lock)
+    atomic_store(shell.is_active, is_active)
+    instance = enter(shell)
     if is_active:
-        controls.read_controls(shell.instance)
-        core.activate(shell.instance)
+        controls.read_controls(instance)
+        core.activate(instance)
     else:
-        core.deactivate(shell.instance)
-    shell.is_active = is_active
-    locks.release(shell.lock)
+        core.deactivate(instance)
+    leave(shell)
 
 
 @native(inline=False)
-def copy_keys(shell: Shell, keys: Settings) -> None:
+def set_program(shell: Shell, program: int) -> bool:
+    """Select a program from outside a block."""
+    has_succeeded = select(enter(shell), program)
+    leave(shell)
+    if has_succeeded:
+        shell.program = shell.selected = program
+    return has_succeeded
+
+
+@native(inline=False)
+def copy_keys(shell: Shell, listed: Settings) -> None:
     locks.acquire(shell.lock)
     faults.report(shell.instance)
-    _copy(shell.keys, keys)
+    keys.copy(shell.keys, listed, True)
     locks.release(shell.lock)
 
 
 @native(inline=False)
 def configure(shell: Shell, key: Text, value: Text) -> bool:
     locks.acquire(shell.lock)
-    has_succeeded = _configure(shell.instance, key, value)
+    has_succeeded = keys.configure(shell.instance, key, value, NULL, True)
     if has_succeeded:
         settings.remember(shell.keys, key, value, NULL)
         _ask_controllers(shell)
@@ -165,32 +184,31 @@ def configure(shell: Shell, key: Text, value: Text) -> bool:
 
 
 @native
-def _are_equal(some: Settings, others: Settings) -> bool:
-    one, other = some.oldest, others.oldest
-    while one and other and not libc.strcmp(one.key, other.key) and not libc.strcmp(one.value, other.value):
-        one, other = one.next, other.next
-    return not one and not other
+def _restore_in_place(shell: Shell, saved: State) -> bool:
+    """False if there is something to undo, which takes a new instance."""
+    instance, plugin = shell.instance, shell.product.plugin
+    has_keys = keys.are_in_force(shell.keys, saved.keys) and not instance.keys_read_controls
+    has_selection = shell.selected != NO_PROGRAM and plugin.select_program is not NULL
+    if (shell.keys.oldest and not has_keys) or (has_selection and saved.program == NO_PROGRAM):
+        return False
+    _want(shell, saved)
+    if not has_keys:
+        keys.replay(instance, saved.keys, shell.wanted)
+        _ask_controllers(shell)
+    if (saved.program != shell.selected or not has_keys) and not select(instance, saved.program) and has_selection:
+        return False
+    _set_controls(shell)
+    return True
 
 
 @native(inline=False)
-def restore(shell: Shell, keys: Settings, program: int) -> bool:
-    """Make these the only keys, and select the program. Audio calls may go on meanwhile."""
-    has_succeeded = True
+def restore(shell: Shell, saved: State) -> bool:
+    """Take on a state's keys, program and controls. Audio calls may go on meanwhile."""
     locks.acquire(shell.lock)
-    has_keys = _are_equal(shell.keys, keys) and not shell.lacks_keys
-    # What the plugin's own `select_program` did cannot be undone either.
-    loses_program = program == NO_PROGRAM != shell.program and shell.product.plugin.select_program is not NULL
-    if loses_program or (shell.keys.oldest and not has_keys):
-        has_succeeded = _renew(shell, shell.sample_rate, keys, program)
-    else:
-        if not has_keys:
-            shell.lacks_keys = not _replay(shell.instance, keys)
-            _ask_controllers(shell)
-        if program != shell.program:
-            select(shell.instance, program)
+    has_succeeded = _restore_in_place(shell, saved) or _renew(shell, shell.sample_rate, saved)
     if has_succeeded:
-        shell.program = program
-        _copy(keys, shell.keys)
+        shell.selected, shell.program = saved.program, NO_PROGRAM if saved.shows_default else saved.program
+        keys.copy(saved.keys, shell.keys, True)
     locks.release(shell.lock)
     return has_succeeded
 
@@ -198,26 +216,34 @@ def restore(shell: Shell, keys: Settings, program: int) -> bool:
 @native(inline=False)
 def change_rate(shell: Shell, sample_rate: int) -> bool:
     locks.acquire(shell.lock)
-    has_succeeded = _renew(shell, sample_rate, shell.keys, shell.program)
+    has_succeeded = _renew(shell, sample_rate, NULL)
     locks.release(shell.lock)
     return has_succeeded
 
 
+@native
+def _in_frames(reading: f32) -> int:
+    return int(min(reading + 0.5, _LONGEST_LATENCY)) if reading > 0 else 0
+
+
 @native(inline=False)
-def try_meter(shell: Shell, index: int, values: Ptr[float]) -> float:
-    """What a meter would read after one frame with these values, by port. A twin runs it, to leave no history here."""
-    twin, reading = core.create(shell.product.plugin, shell.sample_rate), 0.0
-    if twin:
-        locks.acquire(shell.lock)
-        _replay(twin, shell.keys)
-        locks.release(shell.lock)
-        select(twin, shell.program)
-        for port in range(shell.port_count):
-            if is_input(shell.controls[port].port):
-                controls.set_control(twin, port, values[port])
-        controls.read_controls(twin)
-        core.activate(twin)
-        core.process(twin, 0, 1)
-        reading = controls.control_value(twin, index)
-        core.destroy(twin)
-    return reading
+def latency(shell: Shell) -> int:
+    """In frames, as of the last block. An empty one will do."""
+    return _in_frames(shell.controls[shell.product.plugin.latency_port].value)
+
+
+@native(inline=False)
+def predict_latency(shell: Shell, values: Ptr[f32]) -> int:
+    """What it would be with these values, by port. A twin runs, so this is slow, but audio calls may go on."""
+    twin, listed = core.create(shell.product.plugin, shell.sample_rate), stack(Settings)
+    if not twin:
+        return 0
+    locks.acquire(shell.lock)
+    keys.copy(shell.keys, listed, False)
+    locks.release(shell.lock)
+    _furnish(twin, listed, shell.selected, values)
+    settings.forget_all(listed)
+    core.process(twin, 0, 1)
+    frames = _in_frames(controls.control_value(twin, twin.plugin.latency_port))
+    core.destroy(twin)
+    return frames

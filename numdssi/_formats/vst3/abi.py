@@ -18,6 +18,9 @@ INTERFACES = {
     "IMidiMapping": "DF0FF9F7 49B74669 B63AB732 7ADBF5E5",
     "IUnitInfo": "3D4BD6B5 913A4FD2 A886E768 A5EB92C1",
     "IUnitHandler": "4B5147F8 4654486B 8DAB30BA 163A3C56",
+    "IHostApplication": "58E595CC DB2D4969 8B6AAF8C 36A664E5",
+    "IRunLoop": "18C35366 97764F1A 9C5B8385 7A871389",
+    "ITimerHandler": "10BDD94F 41424774 821FAD8F ECA72CA9",
 }
 IID = {name: bytes.fromhex(digits) for name, digits in INTERFACES.items()}
 
@@ -31,7 +34,7 @@ SAMPLE_32 = 0
 INFINITE_TAIL = 0xFFFFFFFF
 UNICODE = 1 << 4
 MANY_INSTANCES = 0x7FFFFFFF
-CAN_AUTOMATE, IS_READ_ONLY, IS_LIST, IS_HIDDEN, IS_PROGRAM_CHANGE = 1, 1 << 1, 1 << 3, 1 << 4, 1 << 15
+CAN_AUTOMATE, IS_READ_ONLY, IS_LIST, IS_PROGRAM_CHANGE = 1, 1 << 1, 1 << 3, 1 << 15
 PARAM_VALUES_CHANGED, LATENCY_CHANGED, PARAM_TITLES_CHANGED = 1 << 2, 1 << 3, 1 << 4
 NOTE_ON, NOTE_OFF, POLY_PRESSURE = 0, 1, 3
 AFTER_TOUCH, PITCH_BEND = 128, 129
@@ -172,6 +175,17 @@ class IUnitHandlerVtbl(FUnknownVtbl):
 
 class IUnitHandler(Struct):
     methods: IUnitHandlerVtbl
+
+
+class IRunLoopVtbl(FUnknownVtbl):
+    registerEventHandler: Address
+    unregisterEventHandler: Address
+    registerTimer: Callable[[Address, Address, u64], i32]
+    unregisterTimer: Callable[[Address, Address], i32]
+
+
+class IRunLoop(Struct):
+    methods: IRunLoopVtbl
 
 
 class IParamValueQueueVtbl(FUnknownVtbl):

@@ -45,9 +45,10 @@ def _open_queues(component: Component, changes: abi.IParameterChanges, queue_cou
 def _change_program(component: Component, frame: int, share: float) -> None:
     shell, instance = component.shell, component.shell.block.instance
     parameters.hold_programs(instance)
-    program = parameters.number_of(parameters.program_at(instance, share))
+    entry = parameters.program_at(instance, share)
+    program, is_new = parameters.number_of(entry), parameters.is_another(instance, entry, shell.program)
     parameters.release_programs(instance)
-    if program == shell.program:
+    if not is_new:
         return
     blocks.select(shell, frame, program)
     if program == NO_PROGRAM:

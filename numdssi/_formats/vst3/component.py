@@ -3,8 +3,8 @@
 from numdssi._runtime.native import NULL, Address, i32, libc, native, sizeof, stack, u8
 
 from ..shared import shells, state
-from ..shared.records import is_input, scaled
-from . import abi, controller, latency, strings, unknown
+from ..shared.records import NO_PROGRAM, is_input, scaled
+from . import abi, latency, notices, strings, unknown
 from .records import UNKNOWN_LATENCY, Bus, Component, Face
 
 
@@ -59,13 +59,15 @@ def _set_active(face: Face, is_active: u8) -> i32:
         # Hosts need not send the processor what they gave the controller meanwhile.
         if component.shown_program != shell.program:
             shell.program = component.shown_program
-            shells.select(shell.instance, shell.program)
+            shells.set_program(shell, shell.program)
         for index in range(component.kind.parameter_count):
             knob = component.knobs[index]
             if is_input(knob.control.port):
                 knob.told = knob.control.value = knob.shown
     if (is_active != 0) != shell.is_active:
         shells.set_active(shell, is_active != 0)
+        if is_active:
+            latency.measure(component)
     return abi.OK
 
 
@@ -105,25 +107,26 @@ def _set_state(face: Face, stream: abi.IBStream) -> i32:
     saved: state.State = _read_state(component, stream) if stream else NULL
     if not saved:
         return abi.FALSE
-    try:
-        if not shells.restore(component.shell, saved.keys, saved.program):
-            return abi.FALSE
-        component.shown_program, component.latency = saved.program, UNKNOWN_LATENCY
-        for index in range(component.kind.parameter_count):
-            knob = component.knobs[index]
-            control, value = knob.control, saved.values[knob.parameter.port]
-            if is_input(control.port):
-                knob.shown = knob.told = control.value = scaled(
-                    control, value if value == value else control.port.default
-                )
-    finally:
-        state.free_state(saved)
-    handler, lists_programs = component.handler, component.kind.lists_programs
-    if handler:
-        if lists_programs:
-            controller.announce_programs(handler)
-        handler.methods.restartComponent(handler, abi.PARAM_VALUES_CHANGED | abi.PARAM_TITLES_CHANGED * lists_programs)
-        latency.announce(component)
+    shell = component.shell
+    for index in range(shell.port_count):
+        if saved.controls[index].value != saved.controls[index].value:
+            saved.controls[index].value = shell.controls[index].port.default
+    is_restored = shells.restore(shell, saved)
+    for index in range(component.kind.parameter_count if is_restored else 0):
+        knob = component.knobs[index]
+        if is_input(knob.control.port):
+            knob.shown = knob.told = knob.control.value = scaled(
+                knob.control, saved.controls[knob.parameter.port].value
+            )
+    state.free_state(saved)
+    if not is_restored:
+        return abi.FALSE
+    component.shown_program = shell.program
+    if component.kind.latency_port >= 0 and (shell.is_active or component.told_latency != UNKNOWN_LATENCY):
+        latency.predict(component)
+    elif not shell.is_active:
+        component.latency = UNKNOWN_LATENCY
+    notices.post(component, abi.PARAM_VALUES_CHANGED | abi.PARAM_TITLES_CHANGED * component.kind.lists_programs)
     return abi.OK
 
 
@@ -135,10 +138,15 @@ def _get_state(face: Face, stream: abi.IBStream) -> i32:
         return abi.FALSE
     shells.copy_keys(component.shell, saved.keys)
     saved.program, output = component.shown_program, stack(state.Bytes)
+    if (
+        saved.program == NO_PROGRAM != component.shell.selected
+        and component.kind.product.plugin.select_program is not NULL
+    ):
+        saved.program, saved.shows_default = component.shell.selected, True
     for index in range(component.kind.parameter_count):
         knob = component.knobs[index]
         if is_input(knob.control.port):
-            saved.values[knob.parameter.port] = knob.shown / knob.control.scale
+            saved.controls[knob.parameter.port].value = knob.shown / knob.control.scale
     is_encoded = state.encode(component.shell.product, saved, output)
     is_written = is_encoded and _transfer(stream, True, output.data, output.size) == output.size
     libc.free(output.data)
@@ -147,7 +155,7 @@ def _get_state(face: Face, stream: abi.IBStream) -> i32:
 
 
 COMPONENT = unknown.methods(
-    initialize=unknown.accept,
+    initialize=unknown.initialize,
     terminate=unknown.terminate,
     getControllerClassId=unknown.not_implemented,
     setIoMode=unknown.not_implemented,

@@ -4,7 +4,6 @@ from numdssi._model.notation import READ
 from numdssi._runtime import programs
 from numdssi._runtime.native import (
     NULL,
-    Address,
     Ptr,
     Text,
     address,
@@ -22,7 +21,7 @@ from numdssi._runtime.records import METER, Instance
 
 from ..shared import numerals, shells, values
 from ..shared.records import is_input, scaled, share_of
-from . import abi, latency, parameters, strings, unknown
+from . import abi, notices, parameters, strings, unknown
 from .parameters import CONTROLLERS, MIDI_COUNT, MIDI_IDS, NO_PROGRAM_NAME, PROGRAM_ID, find_knob, is_midi, is_program
 from .records import UNKNOWN_LATENCY, Component, Face, Knob
 
@@ -88,9 +87,9 @@ def _parameter_info(face: Face, index: i32, info: abi.ParameterInfo) -> i32:
         info.id, info.flags, title = PROGRAM_ID, abi.IS_PROGRAM_CHANGE | abi.IS_LIST, "Program"
         info.stepCount, info.defaultNormalizedValue = _steps_of(component, PROGRAM_ID), 1.0
     else:
-        info.id, info.flags = MIDI_IDS | midi // CONTROLLERS << 8 | midi % CONTROLLERS, abi.IS_HIDDEN
+        info.id = MIDI_IDS | midi // CONTROLLERS << 8 | midi % CONTROLLERS
         info.defaultNormalizedValue = parameters.resting_share(info.id)
-        # Hosts that ignore the flag, such as pedalboard, hide parameters by this name.
+        # kIsHidden would forbid the host to change it. Ardour and pedalboard hide parameters by this name.
         libc.snprintf(title, abi.STRING_SIZE, "MIDI CC %ld|%ld", midi // CONTROLLERS, midi % CONTROLLERS)
     strings.widen(title, info.title)
     strings.widen(title, info.shortTitle)
@@ -176,7 +175,7 @@ def _show_program(component: Component, share: float) -> bool:
     """Say whether it is another."""
     instance = _enter(component)
     program = parameters.program_at(instance, share)
-    is_new = parameters.number_of(program) != component.shown_program
+    is_new = parameters.is_another(instance, program, component.shown_program)
     for index in range(component.kind.parameter_count if is_new else 0):
         knob: Knob = component.knobs[index]
         if not program and is_input(knob.control.port):
@@ -184,7 +183,8 @@ def _show_program(component: Component, share: float) -> bool:
         for each in range(program.value_count if program else 0):
             if program.values[each].port == knob.parameter.port:
                 knob.shown = program.values[each].value
-    component.shown_program = parameters.number_of(program)
+    if is_new:
+        component.shown_program = parameters.number_of(program)
     _leave(component, instance)
     return is_new
 
@@ -195,20 +195,16 @@ def _set(face: Face, id: u32, share: float) -> i32:
     knob = find_knob(component, id)
     if knob:
         shown, knob.shown = knob.shown, parameters.plain_value(knob, share, knob.shown)
-        if knob.control.port.role == METER:
-            # The host passes on what `process` reported, which is the only way from there to its main thread.
-            if knob.parameter.port == component.kind.latency_port:
-                latency.announce(component)
-        elif knob.shown != shown and not component.shell.is_active:
+        if knob.control.port.role != METER and knob.shown != shown and not component.shell.is_active:
             component.latency = UNKNOWN_LATENCY
-    elif is_program(component.kind, id) and _show_program(component, share) and component.handler:
-        component.handler.methods.restartComponent(component.handler, abi.PARAM_VALUES_CHANGED)
+    elif is_program(component.kind, id) and _show_program(component, share):
+        notices.post(component, abi.PARAM_VALUES_CHANGED)
     return abi.OK if _exists(component, id) else abi.INVALID_ARGUMENT
 
 
 @native
 def _set_handler(face: Face, handler: abi.IComponentHandler) -> i32:
-    unknown.set_handler(face.owner, handler)
+    notices.set_handler(face.owner, handler)
     return abi.OK
 
 
@@ -259,17 +255,8 @@ def _unit_by_bus(face: Face, media: i32, direction: i32, bus: i32, channel: i32,
     return abi.OK
 
 
-@native(inline=False)
-def announce_programs(handler: abi.IComponentHandler) -> None:
-    found = stack(Address)
-    if handler.methods.queryInterface(handler, abi.IID["IUnitHandler"], found) == abi.OK and found[0]:
-        units: abi.IUnitHandler = found[0]
-        units.methods.notifyProgramListChange(units, PROGRAM_ID, abi.ALL_PROGRAMS)
-        units.methods.release(units)
-
-
 EDIT_CONTROLLER = unknown.methods(
-    initialize=unknown.accept,
+    initialize=unknown.initialize,
     terminate=unknown.terminate,
     setComponentState=unknown.accept,  # the component is this same object, and has had it
     setState=unknown.accept,

@@ -1,6 +1,6 @@
 """Parameters: their ids, and the shares from 0 to 1 in which VST3 carries their values.
 
-After the author's controls and meters come one for the program and, since VST3 has no events for them, a hidden one
+After the author's controls and meters come one for the program and, since VST3 has no events for them, one
 for each MIDI controller of each channel. Saved automation holds the ids: none may ever change.
 """
 
@@ -147,3 +147,9 @@ def program_share(instance: Instance, number: int) -> float:
         if number_of(programs.program_at(instance, index)) == number:
             return index / program_steps(instance)
     return 1.0
+
+
+@native(inline=False)
+def is_another(instance: Instance, program: Program, present: int) -> bool:
+    """A saved program that is no longer in the list shows as none, and a host that sends that back means no change."""
+    return number_of(program) != present if program else program_share(instance, present) < 1

@@ -1,7 +1,7 @@
 """IAudioProcessor."""
 
-from numdssi._runtime import core
-from numdssi._runtime.native import NULL, Address, Ptr, i32, libc, native, u32, u64
+from numdssi._runtime import activation, core
+from numdssi._runtime.native import NULL, Address, Ptr, i32, libc, native, u8, u32, u64
 from numdssi._runtime.records import Instance
 
 from ..shared import blocks, shells
@@ -81,6 +81,16 @@ def _setup(face: Face, setup: abi.ProcessSetup) -> i32:
     return abi.FALSE if component.has_wrong_rate else abi.OK
 
 
+@native
+def _set_processing(face: Face, is_processing: u8) -> i32:
+    """A host flushes by turning it off and on again."""
+    component: Component = face.owner
+    if not is_processing:
+        activation.request_reset(shells.enter(component.shell))
+        shells.leave(component.shell)
+    return abi.OK
+
+
 @native(inline=True)
 def _connect(
     instance: Instance, buses: Ptr[Bus], count: int, given: Ptr[abi.AudioBusBuffers], given_count: int
@@ -144,9 +154,9 @@ def _process(face: Face, data: abi.ProcessData) -> i32:
     if shell.block.has_moved:
         _report_moves(component, data.outputParameterChanges)
     knob = component.meters
-    while knob and frames:
-        if knob.parameter.port == kind.latency_port:
-            component.latency = latency.in_frames(knob.control.value)
+    if runs and kind.latency_port >= 0:
+        component.latency = shells.latency(shell)
+    while knob and runs:
         if knob.control.value != knob.told:
             changes.report(component, data.outputParameterChanges, knob)
         knob = knob.next_meter
@@ -159,7 +169,7 @@ PROCESSOR = unknown.methods(
     canProcessSampleSize=_can_process,
     getLatencySamples=_latency,
     setupProcessing=_setup,
-    setProcessing=unknown.accept,
+    setProcessing=_set_processing,
     process=_process,
     getTailSamples=_tail,
 )

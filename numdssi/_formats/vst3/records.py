@@ -4,6 +4,7 @@ from typing import Annotated
 
 from numdssi._model.notation import Notation
 from numdssi._runtime.native import Address, Inline, Ptr, Struct, Text, f32, i32, u32, u64
+from numdssi._runtime.ticker import Ticker
 
 from ..shared.records import Control, Product, Shell
 from . import abi
@@ -85,6 +86,17 @@ class Face(Struct):
     owner: Address
 
 
+class Notices(Struct):
+    """What the host has yet to be told, and the means to tell it."""
+
+    flags: int  # for `restartComponent`
+    is_ripe: int
+    context: abi.IComponentHandler
+    run_loop: abi.IRunLoop  # on which the timer is registered, or null
+    timer: Inline[Face]
+    thread: Inline[Ticker]
+
+
 class Component(Struct):
     faces: Annotated[Ptr[Face], len(FACES)]
     references: int
@@ -100,3 +112,4 @@ class Component(Struct):
     told_latency: int
     has_wrong_rate: bool  # the plugin could not be made at the host's
     shell: Inline[Shell]
+    notices: Inline[Notices]

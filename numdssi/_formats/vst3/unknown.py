@@ -5,7 +5,7 @@ from typing import Any
 from numdssi._runtime.native import NULL, Address, Ptr, atomic_add, i32, libc, native, table, u32
 
 from ..shared import shells
-from . import abi
+from . import abi, notices
 from .records import FACES, Component, Face
 
 _POSITIONS = {"FUnknown": 0, "IPluginBase": 0, **{name: position for position, name in enumerate(FACES)}}
@@ -19,15 +19,6 @@ def methods(**own: Any) -> Any:
 @native(inline=False)
 def is_interface(given: Address, wanted: Address) -> bool:
     return given and libc.memcmp(given, wanted, 16) == 0
-
-
-@native(inline=False)
-def set_handler(component: Component, handler: abi.IComponentHandler) -> None:
-    old, component.handler = component.handler, handler
-    if handler:
-        handler.methods.addRef(handler)
-    if old:
-        old.methods.release(old)
 
 
 @native(inline=False)
@@ -63,7 +54,7 @@ def release(face: Face) -> u32:
     component: Component = face.owner
     left = atomic_add(component.references, -1) - 1
     if not left:
-        set_handler(component, NULL)
+        terminate(face)
         shells.end(component.shell)
         free(component)
     return left
@@ -94,6 +85,13 @@ def zero(this: Address) -> int:
 
 
 @native
+def initialize(face: Face, context: Address) -> i32:
+    notices.set_context(face.owner, context)
+    return abi.OK
+
+
+@native(inline=False)
 def terminate(face: Face) -> i32:
-    set_handler(face.owner, NULL)
+    notices.set_handler(face.owner, NULL)
+    notices.set_context(face.owner, NULL)
     return abi.OK

@@ -5,12 +5,13 @@ from typing import cast
 from numdssi._control import protocol
 from numdssi._model import layout
 
-from .. import controls, memory, programs, settings, staging
+from .. import controls, memory, programs, rest, settings, staging
 from ..native import NULL, Address, Ptr, Struct, Text, f32, libc, native, new, sizeof, stack
-from ..records import LARGEST_SLOT, ArraySlot, Batch, Instance, Owner, Programs, Write
+from ..records import LARGEST_SLOT, ArraySlot, Batch, Instance, Owner, Programs, Received, Write
 from . import process, system
 
-_ARRAY_HEAD = 64  # so that an array starts on a cache line
+_ARRAY_HEAD = 64  # room for a `Received`, after which an array starts on a cache line
+assert sizeof(Received) <= _ARRAY_HEAD
 
 
 class Header(Struct):
@@ -24,13 +25,6 @@ class Outcome(Struct):
     status: int
     number: int
     error: Text  # for the caller to free
-
-
-class _Memory(Owner):
-    """An array from the helper, or a segment."""
-
-    data: Address
-    size: int
 
 
 class _Staged(Struct):
@@ -71,13 +65,17 @@ def _add_source(staged: _Staged, source: Owner) -> bool:
 
 
 @native
-def _receive_array(staged: _Staged, size: int) -> bool:
+def _receive_array(instance: Instance, staged: _Staged, size: int) -> bool:
     """Receiving writes every page, so the audio thread will find them present."""
-    array: _Memory = libc.aligned_alloc(_ARRAY_HEAD, (size + 2 * _ARRAY_HEAD - 1) & -_ARRAY_HEAD)
+    array: Received = libc.aligned_alloc(_ARRAY_HEAD, (size + 2 * _ARRAY_HEAD - 1) & -_ARRAY_HEAD)
     if not array:
         return False
-    array.references, array.destroy, array.data, array.size = 1, libc.free, cast(Address, array) + _ARRAY_HEAD, size
-    return _add_source(staged, array) and process.transfer(array.data, size, False)
+    data = libc.memset(array, 0, sizeof(Received)) + _ARRAY_HEAD
+    array.references, array.destroy = 1, memory.destroy_received
+    if not _add_source(staged, array) or not process.transfer(data, size, False):
+        return False
+    rest.copy_array(instance.plugin, array.copy, data, size)
+    return True
 
 
 @native
@@ -94,9 +92,9 @@ def _receive_writes(instance: Instance, staged: _Staged, count: int) -> bool:
         if not fits or not 0 <= number <= staged.source_count:
             return False
         if number:
-            source: _Memory = staged.sources[number - 1]
+            source: Received = staged.sources[number - 1]
             slot = cast(ArraySlot, write.contents)
-            slot.data = source.data + cast(int, slot.data)
+            slot.data = source.copy.data + cast(int, slot.data)
             slot.owner = write.held = source
             memory.retain(source)
         batch.count += 1
@@ -113,12 +111,6 @@ def _relocate_programs(table: Programs) -> None:
 
 
 @native
-def _unmap(segment: _Memory) -> None:
-    system.munmap(segment.data, segment.size)
-    libc.free(segment)
-
-
-@native
 def _map(instance: Instance, key: Text, size: int) -> int:
     """Map and remember a segment that the helper has checked. Returns an errno."""
     value = key + libc.strlen(key) + 1
@@ -130,9 +122,10 @@ def _map(instance: Instance, key: Text, size: int) -> int:
     libc.close(descriptor)
     if cast(int, data) == -1:
         return error
-    segment = new(_Memory)
+    segment = new(Received)
     if segment:
-        segment.references, segment.destroy, segment.data, segment.size = 1, _unmap, data, size
+        segment.references, segment.destroy, segment.unmap = 1, memory.destroy_received, system.munmap
+        segment.copy.data, segment.copy.size = data, size
         memory.prefault(data, size, True)
         settings.remember(instance.settings, key, value, segment)
         memory.release(segment)
@@ -155,7 +148,7 @@ def _serve_segment(instance: Instance, staged: _Staged, request: Header, key: Te
     answer = stack(int, 2)
     answer[1] = 0 if setting else _map(instance, key, request.first)
     if not answer[1]:
-        answer[0] = cast(int, cast(_Memory, settings.find(instance.settings, key).segment).data)
+        answer[0] = cast(int, cast(Received, settings.find(instance.settings, key).segment).copy.data)
     return process.transfer(answer, protocol.MAPPED.size, True)
 
 
@@ -176,7 +169,7 @@ def _serve(instance: Instance, staged: _Staged, request: Header) -> bool:
     if request.verb == protocol.PEEK:  # the kernel checks the address
         return process.transfer(cast(Address, request.first), request.second, True)
     if request.verb == protocol.ARRAY:
-        return _receive_array(staged, request.size)
+        return _receive_array(instance, staged, request.size)
     if request.verb == protocol.WRITES:
         return _receive_writes(instance, staged, request.size // sizeof(Write))
     if request.verb == protocol.PROGRAMS and not staged.programs:
@@ -221,6 +214,7 @@ def finish(instance: Instance, is_sent: bool, outcome: Outcome) -> None:
         memory.release(staged.sources[index])
     libc.free(staged.sources)
     staging.free_applied(instance)
+    staging.free_retired(instance)
 
 
 @native(inline=False)
@@ -240,7 +234,8 @@ def send_call(instance: Instance, position: int, verb: int, number: int, key: Te
     call[0], call[1] = position, cast(Ptr[int], instance.state + layout.SAMPLE_RATE)[0]
     values = cast(Ptr[f32], call + 2)
     for index in range(ports):
-        values[index] = controls.last_seen(instance.ports[index])
+        given = instance.given_controls
+        values[index] = given[index] if given else controls.last_seen(instance.ports[index])
     _append(_append(_append(values + ports, directory), key), value)
     process.start_clock(0)
     is_sent = process.transfer(header, sizeof(Header) + size, True)

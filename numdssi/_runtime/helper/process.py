@@ -47,7 +47,7 @@ def _now() -> int:
 
 
 @native
-def _time_limit() -> int:
+def time_limit() -> int:
     """The variable is in seconds. It is read here because `strtod` follows the host's locale."""
     text = libc.getenv(TIMEOUT_VARIABLE)
     limit, unit = 0, 1000
@@ -67,7 +67,7 @@ def _time_limit() -> int:
 
 @native(inline=False)
 def start_clock(at_least: int) -> None:
-    helper.allowance, helper.has_timed_out = max(_time_limit(), at_least), False
+    helper.allowance, helper.has_timed_out = max(time_limit(), at_least), False
     helper.deadline = _now() + helper.allowance
 
 

@@ -8,14 +8,30 @@ from numdssi._api.source import Source
 from numdssi._control import bundle, launch, protocol
 from numdssi._model.spec import PluginSpec
 
-from .. import faults, forks, locks, settings, staging
-from ..native import NULL, Inline, Struct, Text, address, constant, libc, native, new, stack, table, u8, variable
+from .. import faults, forks, locks, settings, staging, ticker
+from ..native import (
+    NULL,
+    Address,
+    Inline,
+    Struct,
+    Text,
+    address,
+    constant,
+    libc,
+    native,
+    new,
+    stack,
+    table,
+    u8,
+    variable,
+)
 from ..records import METER, OUTPUT, Controllers, Instance, PythonSide, Settings
-from . import exchange, keeper, process
+from . import exchange, process
 from .exchange import Outcome
 from .process import Launch, helper
 
 _LEAST_START_TIME = 10_000  # milliseconds, however short the limit for a method is
+_KEEPER_PERIOD = 100
 
 
 class _Side(PythonSide):
@@ -40,6 +56,7 @@ class _Roll(Struct):
 
 
 _roll: _Roll = variable(_Roll)
+_keeper: ticker.Ticker = variable(ticker.Ticker)  # does what no call of the host's would get round to
 
 
 def sides_of(specs: Sequence[PluginSpec], source: Source | None) -> list[PythonSide | None]:
@@ -99,7 +116,7 @@ def _tend(instance: Instance) -> None:
 
 
 @native
-def _tend_all() -> None:
+def _tend_all(unused: Address) -> None:
     """The keeper's chore. It waits for no lock, so that it can be joined by a thread that holds them."""
     if not locks.try_acquire(_roll.lock):
         return
@@ -123,7 +140,7 @@ def _start_helper(instance: Instance, outcome: Outcome) -> None:
     if outcome.status == protocol.SUCCEEDED:
         exchange.finish(instance, exchange.send(protocol.LOAD, 0, how.bundle, how.bundle_size), outcome)
     if outcome.status == protocol.SUCCEEDED:
-        keeper.start(_tend_all)
+        ticker.start(_keeper, _tend_all, NULL, _KEEPER_PERIOD)
     else:
         process.stop(process.GRACE)
 
@@ -213,7 +230,7 @@ def _close(instance: Instance) -> None:
         process.stop(0)
     if not _roll.first:
         process.stop(process.GRACE)
-        keeper.stop()
+        ticker.stop(_keeper)
     locks.release(helper.lock)
     locks.release(_roll.lock)
     settings.forget_all(session.unplaced)
@@ -225,6 +242,7 @@ def _configure(instance: Instance, key: Text, value: Text) -> Text:
     unplaced, outcome = cast(_Session, instance.session).unplaced, stack(Outcome)
     _call(instance, protocol.CONFIGURE, False, key, value, outcome)
     if outcome.status == protocol.KEEP:
+        instance.keys_read_controls |= outcome.number != 0
         settings.remember(instance.settings, key, value, NULL)
     if outcome.status == protocol.UNPLACED:
         settings.remember(unplaced, key, value, NULL)

@@ -18,6 +18,7 @@ class Function:
     python: Callable[..., Any]
     export: str | None
     inline: bool | None
+    features: str = ""
 
     @functools.cached_property
     def type(self) -> Signature:
@@ -49,10 +50,17 @@ class Data:
 @overload
 def native(function: _Function, /) -> _Function: ...
 @overload
-def native(*, export: str | None = None, inline: bool | None = None) -> Callable[[_Function], _Function]: ...
-def native(function: Any = None, /, *, export: str | None = None, inline: bool | None = None) -> Any:
-    """Mark a function as native, with C's calling convention. Only one with an `export` name is seen by the linker."""
-    mark = functools.partial(Function, export=export, inline=inline)
+def native(
+    *, export: str | None = None, inline: bool | None = None, features: str = ""
+) -> Callable[[_Function], _Function]: ...
+def native(
+    function: Any = None, /, *, export: str | None = None, inline: bool | None = None, features: str = ""
+) -> Any:
+    """Mark a function as native, with C's calling convention. Only one with an `export` name is seen by the linker.
+
+    `features` are LLVM's names for instructions beyond the baseline, which the caller must have checked for.
+    """
+    mark = functools.partial(Function, export=export, inline=inline, features=features)
     return mark if function is None else mark(function)
 
 

@@ -67,7 +67,8 @@ class Definition(Expressions):
         linkage = "" if function.export else "internal "
         inlining = {None: "", True: "alwaysinline ", False: "noinline "}[function.inline]
         head = f"{linkage}{returned(function.type.result)} {self.module.symbol(function)}({', '.join(parameters)})"
-        return f"define {head} {inlining}nounwind uwtable {{\n{self.body()}}}"
+        features = f' "target-features"="{function.features}"' if function.features else ""
+        return f"define {head} {inlining}nounwind uwtable{features} {{\n{self.body()}}}"
 
     def _run(self, body: Sequence[ast.stmt]) -> None:
         for node in body:
