@@ -1,4 +1,5 @@
 import os
+import signal
 import tempfile
 from pathlib import Path
 
@@ -15,6 +16,9 @@ providers._get_local_constants = lambda: providers._local_constants
 
 
 def pytest_configure(config):
+    # A shell's background job ignores Ctrl-C, and so would the commands that tests send it to.
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     # One scratch folder for the whole run, which xdist's workers inherit, so that each plugin is built once.
     if "NUMDSSI_TEST_SCRATCH" not in os.environ:
         scratch = tempfile.TemporaryDirectory(prefix="numdssi-tests-")

@@ -177,7 +177,7 @@ def test_vst3_programs_and_controls_in_pedalboard():
     )
     assert far.sound[:, 0].tolist() == [3, 14601]
     assert plain.sound[0, :7].tolist() == np.float32(KNOBS).tolist() and set_.sound[0, 3] == 0
-    assert (plain.values["cutoff_hz"], plain.values["voices"], plain.values["bright"]) == ("1234.6", "5", "On")
+    assert (plain.values["cutoff_hz"], plain.values["voices"], plain.values["bright"]) == ("1234.56", "5", "On")
 
 
 def test_vst3_programs_in_minihost():
