@@ -156,7 +156,7 @@ def test_segments_survive_the_helper_unless_their_window_has_gone_too(meter, off
 # Forks a window for each line that it reads, as starting Python a thousand times would be slow.
 WINDOWS = """
 import os, signal, sys
-from numdssi._segment import Offer
+from numdssi._model.segments import Offer
 signal.signal(signal.SIGCHLD, signal.SIG_IGN)
 for _ in sys.stdin:
     if not os.fork():
