@@ -7,6 +7,7 @@ import contextlib
 import functools
 import hashlib
 import importlib.machinery
+import json
 import os
 import platform
 import struct
@@ -16,13 +17,16 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from numdssi._model.home import PACKAGE
+from numdssi._model import readings
 from numdssi._model.errors import Error
 from numdssi._model.files import replacing
+from numdssi._model.home import PACKAGE
 
 if TYPE_CHECKING:
     from numdssi._api.source import Source
     from numdssi._model.spec import PluginSpec
+
+    from .fingerprint import Fingerprint
 
 DEFAULT_MEGABYTES = 256
 _MAGIC = b"numdssi cache 1\n"
@@ -35,6 +39,7 @@ Objects = tuple[bytes, ...]
 class _BuildKey(str):
     still_holds: Callable[[], bool]
     """False if a file that the build reads was saved again in the meantime."""
+    fingerprint: "Fingerprint"
 
 
 def build_key(plugins: Sequence["PluginSpec"], source: "Source | None", *options: object) -> str | None:
@@ -49,11 +54,11 @@ def build_key(plugins: Sequence["PluginSpec"], source: "Source | None", *options
 
         return hashlib.sha256(pack(plugins, source)).digest()
 
-    if (digest := fingerprint(plugins, source)) is None:
+    if (found := fingerprint(plugins, source)) is None:
         return None
     files = carried()
-    key = _BuildKey(toolkit_key(digest, files, sys.executable, *options))
-    key.still_holds = lambda: carried() == files
+    key = _BuildKey(toolkit_key(found.digest, files, sys.executable, *options))
+    key.still_holds, key.fingerprint = lambda: carried() == files, found
     return key
 
 
@@ -90,12 +95,17 @@ def cached(key: str | None, make: Callable[[], Sequence[bytes]]) -> Objects:
     folder = _folder() if key and limit else None
     if key is None or folder is None:
         return tuple(make())
-    if (objects := _read(folder / key)) is None:
+    with readings.recording() as log:
+        if entry := _read(folder / key):
+            trail, digest = json.loads(entry[0])
+            if not isinstance(key, _BuildKey) or key.fingerprint.follow(trail) == digest:
+                return entry[1:]
         objects = tuple(make())
-        with contextlib.suppress(OSError, Error):
-            if not isinstance(key, _BuildKey) or key.still_holds():
-                _write(folder / key, objects, limit)
-                _trim(folder, limit)
+        trail = key.fingerprint.trail_of(list(log.values())) if isinstance(key, _BuildKey) else ([], "")
+    with contextlib.suppress(OSError, Error):
+        if trail and (not isinstance(key, _BuildKey) or key.still_holds()):
+            _write(folder / key, (json.dumps(trail).encode(), *objects), limit)
+            _trim(folder, limit)
     return objects
 
 

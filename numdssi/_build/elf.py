@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 _SYMTAB, _DYNSYM, _VERDEF, _VERSYM = 2, 11, 0x6FFFFFFD, 0x6FFFFFFF
-_OBJECT, _HIDDEN_VERSION = 1, 0x8000
+_OBJECT, _FUNCTION, _HIDDEN_VERSION = 1, 2, 0x8000
 
 
 class Export(NamedTuple):
@@ -44,6 +44,15 @@ def imports_of(data: bytes) -> set[str]:
     """What an object file leaves undefined."""
     table = _sections(data).get(_SYMTAB)
     return {name for name, _, is_defined in _symbols(data, table) if name and not is_defined} if table else set()
+
+
+def functions_of(data: bytes) -> Iterator[tuple[str, bytes]]:
+    """The name and the machine code of each function that an object file defines."""
+    table, (start, size) = _sections(data)[_SYMTAB], struct.unpack_from("<Q10xH", data, 40)
+    for name, info, section, offset, length in struct.iter_unpack("<IBxHQQ", table.contents):
+        if info & 15 == _FUNCTION and section:
+            at = struct.unpack_from("<24xQ", data, start + section * size)[0] + offset
+            yield _text(data, table.strings + name), data[at : at + length]
 
 
 def exports_of(data: bytes) -> Iterator[Export]:

@@ -3,7 +3,7 @@
 import dataclasses
 import importlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numdssi._api.source import Source
@@ -15,7 +15,7 @@ from numdssi._model.layout import Layout
 from numdssi._model.spec import PluginSpec
 from numdssi._model.targets import Level
 
-from . import cache
+from . import cache, stack
 
 FORMATS = ("dssi", "lv2", "vst3")
 
@@ -27,9 +27,13 @@ class Part:
     title: str
     level: Level
     module: Any
+    audio_entries: Mapping[str, PluginSpec] = dataclasses.field(default_factory=dict)
 
     def object(self) -> bytes:
-        return bytes(targets.machine(self.level).emit_object(self.module))
+        data = bytes(targets.machine(self.level).emit_object(self.module))
+        if self.audio_entries:
+            stack.check(data, {each.name: each for each in self.module.functions}, self.audio_entries, self.level)
+        return data
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,10 +45,20 @@ class Compiled:
     explanation: list[str]
     allocating: Sequence[str]
     """The symbols of the instantiation kernels that may allocate."""
+    scratch: Sequence[int | None]
+    moving: Sequence[Sequence[int]]
+    """These two are for each plugin, as in `Kernels`."""
 
 
 def _run_symbol(symbols: dict[str, str], level: Level) -> str:
     return f"{symbols['run']}.{level.name}"
+
+
+def _scratch_of(
+    spec: PluginSpec, needs: Mapping[str, int | None], entries: Mapping[str, PluginSpec], moving: Sequence[int]
+) -> int | None:
+    sizes = [size for symbol, size in needs.items() if entries[symbol] is spec and size is not None]
+    return max(sizes, default=0 if moving else None)
 
 
 def compile_methods(plugins: Sequence[PluginSpec], levels: Sequence[Level]) -> Compiled:
@@ -63,16 +77,25 @@ def compile_methods(plugins: Sequence[PluginSpec], levels: Sequence[Level]) -> C
     for level in levels:
         exports = {symbol: symbol for symbol in lowered.audio.entries if level is baseline}
         exports.update({symbols["run"]: _run_symbol(symbols, level) for symbols in lowered.symbols})
-        parts.append(Part(f"audio methods for {level.name}", level, audio.module(level, exports)))
+        entries = {export: lowered.audio.entries[symbol] for symbol, export in exports.items()}
+        parts.append(Part(f"audio methods for {level.name}", level, audio.module(level, exports), entries))
     allocating = [symbol for symbol in setup.entries if can_allocate(module, symbol)]
-    return Compiled(lowered.symbols, lowered.faults, parts, lowered.baked, audio.explanation.lines(levels), allocating)
+    scratch = [
+        _scratch_of(spec, audio.scratch, lowered.audio.entries, own)
+        for spec, own in zip(plugins, lowered.moving, strict=True)
+    ]
+    explanation = audio.explanation.lines(levels)
+    return Compiled(
+        lowered.symbols, lowered.faults, parts, lowered.baked, explanation, allocating, scratch, lowered.moving
+    )
 
 
 def _kernel_objects(plugins: Sequence[PluginSpec], levels: Sequence[Level]) -> list[bytes]:
     """A description of the kernels, as the cache keeps only bytes, and then their objects."""
     compiled = compile_methods(plugins, levels)
     baked = [Part("baked arrays", levels[0], targets.parse(compiled.baked, levels[0]))] if compiled.baked else []
-    description = json.dumps([compiled.symbols, compiled.faults.places, compiled.faults.causes, compiled.allocating])
+    each_plugin = list(zip(compiled.symbols, compiled.scratch, compiled.moving, strict=True))
+    description = json.dumps([each_plugin, compiled.faults.places, compiled.faults.causes, compiled.allocating])
     return [description.encode(), *(part.object() for part in (*compiled.parts, *baked))]
 
 
@@ -89,7 +112,7 @@ def build_objects(
     asked = switches.current()
     key = None if asked.printed else cache.build_key(plugins, source, "kernels", levels, asked.skipped)
     description, *objects = cache.cached(key, lambda: _kernel_objects(plugins, levels))
-    all_symbols, places, causes, allocating = json.loads(description)
+    each_plugin, places, causes, allocating = json.loads(description)
     kernels = tuple(
         Kernels(
             spec,
@@ -97,8 +120,10 @@ def build_objects(
             {kernel: symbol for kernel, symbol in symbols.items() if kernel != "run"},
             {level.name: _run_symbol(symbols, level) for level in levels},
             any(symbols.get(kernel) in allocating for kernel in ("activate", "deactivate")),
+            scratch,
+            frozenset(moving),
         )
-        for spec, symbols in zip(plugins, all_symbols, strict=True)
+        for spec, (symbols, scratch, moving) in zip(plugins, each_plugin, strict=True)
     )
     text = adapter_of(format).emit(kernels, Faults(tuple(places), tuple(causes)), tuple(levels), source)
     glue = targets.parse(text, levels[0])

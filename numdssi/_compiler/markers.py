@@ -2,17 +2,13 @@
 
 import re
 
+from numdssi._model import scratch
+
 WITHIN = "numdssi.within"
 """`within(index, length)` is `index`. It ties an access to its own bound, even where LLVM has deleted the check."""
 
 HELD = "numdssi.held"
 """`held(data, owner)` is `data`, which an array field holds."""
-
-MOVED = "numdssi.moved"
-"""`moved(data)` is `data`, from a field that audio code assigns. It may be any array's memory, but no field's own."""
-
-TAKE = "numdssi.take"
-"""`take(heap, size)` is a new block of scratch memory, or null."""
 
 OPAQUE = "numdssi.opaque"
 """`opaque(flag)` is `flag`. It stops LLVM from weaving the tests that made the flag into the code that follows."""
@@ -29,13 +25,39 @@ COLD = "numdssi.cold"
 LANES = "numdssi.lanes"
 """How many voices play together."""
 
-REBIND = "numdssi.rebind"
-"""`rebind(owner)` drops the array that a field held."""
+MOVED = "numdssi.moved"
+"""`moved(data)` is `data`, from a field that audio code assigns. It may overlap any field's array, or a temporary."""
 
-SCRATCH = "numdssi.scratch"
-"""`scratch(size, stack)` is memory for a temporary, or null. In audio code it is `stack`, of `SCRATCH_BYTES`."""
-SCRATCH_END = "numdssi.scratch_end"
-SCRATCH_BYTES = 32768
+TAKE = scratch.TAKE
+
+LENT = "numdssi.lent"
+"""`lent(owner)` is the owner of a field that audio code never assigns, with `scratch.LENT` set."""
+
+# The rest of these are defined before LLVM first runs, in one way for audio code and in another for instantiation.
+FIELD_DATA = "numdssi.field_data"
+"""`field_data(data, owner, moves)` is `moved` or `held`."""
+FIELD_OWNER = "numdssi.field_owner"
+"""`field_owner(owner, moves)` is the owner, which is `lent` unless the field moves."""
+
+ALLOCATE = "numdssi.allocate"
+"""`allocate(context, size)` is an owner with one reference, or null. So are the next four."""
+ALLOCATE_ZEROS = "numdssi.allocate_zeros"
+ALLOCATE_RARELY = "numdssi.allocate_rarely"
+"""For a copy that only an unlikely overlap needs. It is not counted, and ends in `drop`."""
+ALLOCATE_ITEMS = "numdssi.allocate_items"
+"""For a lasting collection. It is scratch memory in instantiation methods too."""
+ALLOCATE_GROWING = "numdssi.allocate_growing"
+"""For Numba's lists and sets. It takes a finaliser too."""
+ALLOCATE_WORKSPACE = "numdssi.allocate_workspace"
+"""Gives the data rather than the owner, as `free_workspace` takes it."""
+FREE_WORKSPACE = "numdssi.free_workspace"
+
+KEEP = "numdssi.hold"
+"""`hold(owner)` counts a reference from a field or a collection, and `drop(owner)` ends one."""
+DROP = "numdssi.drop"
+FAULT = "numdssi.fault"
+"""Starts the way out from a fault, on which `unwind(owner)` ends a variable's reference."""
+UNWIND = "numdssi.unwind"
 
 PRINT = "dprintf"
 PYTHON_OBJECT = "numdssi.python_object"
@@ -45,7 +67,10 @@ REACHED = "numdssi.reached"
 
 # One of each per call of `Voices.render`, followed by a number.
 STEP = "numdssi.step."
-"""`step(synth, synth_index, row, rate, voice, frame, *outputs)`: one sample of one voice. Zero, or why not."""
+"""`step(synth, synth_index, row, rate, voice, frame, *outputs)`: one sample of one voice. Zero, or why not.
+
+The upper half of `rate` is the offset of `row` in the state block.
+"""
 ALONE = "numdssi.alone."
 """`alone(synth, synth_index, row, rate, voice, start, end, *outputs)`: a loop over `step`. Zero or a fault."""
 TOGETHER = "numdssi.together."

@@ -39,3 +39,7 @@ class Kernels:
     """By the name of the CPU level."""
     activation_allocates: bool = True
     """Whether `activate` or `deactivate` may allocate or print, which keeps them out of a reset."""
+    scratch: int | None = None
+    """The most scratch memory that a line of its audio code expects; None if it has no use for a heap."""
+    moving: frozenset[int] = frozenset()
+    """The offsets of the leaves that audio code assigns an array to, or that hold collections."""

@@ -29,6 +29,7 @@ _ALIGNMENT = 64
 def entry_of(state: Collection) -> np.dtype[Any]:
     """An array is its owner, its address and its shape; with no owner, its address counts from the header."""
     item = state.item or Scalar(np.dtype(np.int64))
+    dtypes: list[np.dtype[Any]]
     if isinstance(item, Array):
         dtypes = [np.dtype(np.int64)] * (2 + item.ndim)
     else:
@@ -65,7 +66,7 @@ def joined(first: Collection, second: Collection) -> Collection | None:
     if first.item is None or second.item is None:
         return second if first.item is None else first
     item = _wider(first.item, second.item)
-    return item and Collection(first.kind, item)
+    return Collection(first.kind, item) if item else None
 
 
 def state_of_value(value: Any) -> Collection | None:
@@ -73,7 +74,7 @@ def state_of_value(value: Any) -> Collection | None:
     state = Collection(type(value)) if type(value) in KINDS else None
     for each in {_sort_of(each): each for each in value}.values() if state else ():
         item = _item_of(each)
-        state = state and item and joined(state, Collection(state.kind, item))
+        state = joined(state, Collection(state.kind, item)) if state and item else None
     return state
 
 

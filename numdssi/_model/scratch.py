@@ -27,7 +27,7 @@ SYMBOLS = (TAKE, RETAIN, KEEP, RELEASE)
 
 # Without `scratch=`, an instance reserves the most that any `take` in its audio code expects.
 FOR_RARE_COPIES = 64 << 10
-FOR_COLLECTIONS = 256 << 10
+FOR_COLLECTIONS = 1 << 20
 FOR_TEMPORARIES = 4 << 20
 # Temporaries are often as large as the arrays that they are made from, so those add to it.
 PER_ARRAY_BYTE = 4

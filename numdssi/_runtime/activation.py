@@ -38,6 +38,14 @@ def _rewind(instance: Instance) -> None:
     programs.repeat_selection(instance)
 
 
+@native
+def reserve_scratch(instance: Instance) -> bool:
+    if not instance.plugin.scratch or instance.plugin.scratch.reserve(instance):
+        return True
+    faults.complain(instance.plugin.label, "there is not enough memory for its scratch")
+    return False
+
+
 @native(inline=False)
 def start(instance: Instance) -> None:
     plugin = instance.plugin
@@ -45,9 +53,12 @@ def start(instance: Instance) -> None:
     is_ruined = instance.is_tainted and plugin.activation_allocates and rest.is_ruined(instance)
     if instance.has_history and (plugin.rewinds_on_activate or is_ruined):
         _rewind(instance)
+    if plugin.scratch and plugin.activation_allocates:
+        plugin.scratch.open(instance)
     _call(instance, plugin.activate)
     if plugin.activation_allocates:
         rest.capture(instance)  # a reset cannot call it, so goes back to what it left
+    reserve_scratch(instance)
     if plugin.activation_allocates or not instance.has_been_active:
         memory.prefault_arrays(instance)
     instance.active = instance.has_been_active = True

@@ -61,6 +61,8 @@ def _free(instance: Instance) -> None:
     faults.report(instance)
     rest.forget(instance)
     memory.release_arrays(instance)
+    if instance.plugin.scratch:
+        instance.plugin.scratch.close(instance)
     libc.free(instance)
 
 
@@ -84,12 +86,18 @@ def create(plugin: Plugin, sample_rate: int) -> Instance:
     cast(Ptr[int], instance.state + layout.SAMPLE_RATE)[0] = sample_rate
     for index in range(plugin.port_count - 1, -1, -1):
         _add_port(instance, instance.ports[index], plugin.ports[index], sample_rate)
+    if plugin.scratch and not plugin.scratch.open(instance):
+        _free(instance)
+        return NULL
     if plugin.initialise is not NULL:
         faults.record(instance, plugin.initialise(instance.state))
     if instance.fault_total or not rest.capture(instance) or (plugin.python and not plugin.python.open(instance)):
         _free(instance)
         return NULL
     staging.commit(instance)
+    if not activation.reserve_scratch(instance):
+        destroy(instance)
+        return NULL
     recovery.start_watching(instance)
     memory.prefault_arrays(instance)
     memory.prefault_library()

@@ -2,7 +2,7 @@
 
 from typing import cast
 
-from . import controls, rest
+from . import activation, controls, rest
 from .native import NULL, Address, Ptr, f32, libc, native, stack
 from .records import INPUT, OUTPUT, SMOOTH, Copy, Instance
 
@@ -23,6 +23,10 @@ def _keep_or_undo(instance: Instance, is_undoing: bool) -> None:
 def measure(instance: Instance) -> None:
     """Bring the latency's slot up to date with the controls, leaving no other trace."""
     meter = cast(Ptr[f32], instance.ports[instance.plugin.latency_port].slot)
+    # What a frame does to arrays that move cannot be undone, but only forgotten along with all else.
+    is_moving = instance.plugin.scratch and instance.plugin.scratch.has_moving_fields
+    if is_moving and instance.has_history:
+        return
     _keep_or_undo(instance, False)
     for index in range(instance.plugin.port_count):
         port = instance.ports[index]
@@ -31,6 +35,9 @@ def measure(instance: Instance) -> None:
             port.buffer[0], port.steady = controls.safe_value(port) if port.role == SMOOTH else 0.0, 0
     has_faulted = instance.run(instance.state, 1, NULL, 0) != 0
     reading = meter[0]
-    _keep_or_undo(instance, True)
+    if is_moving:
+        activation.reset(instance, True)
+    else:
+        _keep_or_undo(instance, True)
     if not has_faulted:
         meter[0] = reading

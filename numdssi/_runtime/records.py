@@ -90,6 +90,8 @@ class ArrayField(Struct):
     ndim: int
     item_size: int
     float_size: int  # of each float in it, or 0
+    moves: bool  # see `scratch`
+    is_collection: bool
 
 
 class ScalarField(Struct):
@@ -121,6 +123,24 @@ class PythonSide(Struct):
     configure: Callable[[Address, Text, Text], Text]
     relocate: Callable[[Address], None]
     controllers: Callable[[Address, int, Controllers], None]
+
+
+class ScratchSide(Struct):
+    """The way to `scratch`. Each function takes the instance, but for `destroy` and `free_retired`."""
+
+    size: int
+    follows_arrays: bool  # whether the instance's arrays add to the size
+    has_moving_fields: bool
+    open: Callable[[Address], bool]
+    capture: Callable[[Address], bool]
+    reserve: Callable[[Address], bool]
+    rewind: Callable[[Address], None]
+    count_again: Callable[[Address], None]
+    replace: Callable[[Address, Address], None]
+    close: Callable[[Address], None]
+    destroy: Callable[[Address], None]  # that of every owner in scratch memory
+    free_retired: Callable[[], None]
+    for_kernels: Address  # keeps in the library the functions that only kernels call
 
 
 class Plugin(Struct):
@@ -160,6 +180,7 @@ class Plugin(Struct):
     fault_place_count: int
     fault_causes: Ptr[Text]
     fault_cause_count: int
+    scratch: ScratchSide
     python: PythonSide
     time_limit: Callable[[], int]  # milliseconds for one control method, if it has any
 

@@ -43,6 +43,7 @@ def capture(instance: Instance) -> bool:
     plugin, entries = instance.plugin, new(SlotCopy, instance.plugin.slot_count + 1)
     if not entries:
         return False
+    is_whole = not plugin.scratch or plugin.scratch.capture(instance)
     forget(instance)
     entry = instance.copies = entries
     libc.memcpy(instance.rest, instance.state, plugin.state_size)
@@ -57,7 +58,7 @@ def capture(instance: Instance) -> bool:
             if slot.owner and not memory.is_received(slot.owner) and not entry.is_repeat:
                 copy_array(plugin, entry.copy, slot.data, size)
             entry += 1
-    return True
+    return is_whole
 
 
 @native(inline=False)
@@ -112,6 +113,8 @@ def rewind(instance: Instance) -> None:
         if meter != instance.ports + plugin.latency_port:  # hosts would act on a passing zero
             cast(Ptr[f32], meter.slot)[0] = cast(Ptr[f32], instance.rest + (meter.slot - instance.state))[0]
         meter = meter.next
+    if plugin.scratch:
+        plugin.scratch.rewind(instance)
     _undo_swaps(instance)
     for index in range(plugin.slot_count):
         if not copy_of(instance.copies[index], array):
@@ -122,6 +125,8 @@ def rewind(instance: Instance) -> None:
             libc.memcpy(array.data, array.contents, array.size)
         else:
             finite.scrub(array.data, array.size, instance.copies[index].field.float_size)
+    if plugin.scratch:
+        plugin.scratch.count_again(instance)
 
 
 @native(inline=False)

@@ -34,6 +34,8 @@ def commit(instance: Instance) -> None:
         write = batch.writes[index]
         if write.is_array:
             write.held = cast(ArraySlot, instance.state + write.offset).owner
+            if instance.plugin.scratch:
+                instance.plugin.scratch.replace(instance, write)
         libc.memcpy(instance.state + write.offset, write.contents, write.size)
         libc.memcpy(instance.rest + write.offset, write.contents, write.size)
     atomic_store(batch.applied, True)
@@ -66,7 +68,11 @@ def hold_arrays(instance: Instance) -> Batch:
     """A reference to the array in each slot, or null."""
     held = new_batch(instance.plugin.slot_count)
     for index in range(instance.plugin.slot_count if held else 0):
-        held.writes[index].held, held.count = instance.copies[index].slot.owner, index + 1
+        owner, scratch = instance.copies[index].slot.owner, instance.plugin.scratch
+        is_scratch = (
+            owner and scratch and owner.destroy == scratch.destroy
+        )  # which stays mapped, and is not ours to free
+        held.writes[index].held, held.count = NULL if is_scratch else owner, index + 1
         retain(held.writes[index].held)
     return held
 
@@ -92,6 +98,8 @@ def free_retired(instance: Instance) -> None:
     while batch:
         done, batch = batch, batch.next
         free_batch(done)
+    if instance.plugin.scratch:
+        instance.plugin.scratch.free_retired()
 
 
 @native

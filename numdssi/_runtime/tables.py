@@ -13,7 +13,7 @@ from numdssi._model import spec as _spec
 from numdssi._model.kernels import Faults, Kernels
 from numdssi._model.spec import PortKind
 
-from . import buffers, events, faults, records
+from . import buffers, events, faults, records, scratch
 from .native import Address, Text, atomic_load, constant, extern, i32, native, sizeof, table
 from .probe import Probe
 
@@ -86,12 +86,16 @@ def _plugin(kernels: Kernels, levels: Sequence[targets.Level], **more: Any) -> r
         return start
 
     ports_offset = reserve(len(spec.ports) * sizeof(records.Port))
-    state_offset = reserve(kernels.layout.size)
+    state_offset = reserve(layout.ALIGNMENT + kernels.layout.size) + layout.ALIGNMENT  # after the heap's pointer
     # The extra line keeps buffers from sharing cache sets.
     buffer_sizes = [4 * _BUFFER_FRAMES[port.kind] + 64 if port.kind in _BUFFER_FRAMES else 0 for port in spec.ports]
     ports = [_port(port, reserve(size)) for port, size in zip(spec.ports, buffer_sizes, strict=True)]
     queue_offset = reserve(sizeof(events.Queue)) if spec.takes_midi else 0
-    arrays = [_array(leaf, leaf.state) for leaf in kernels.layout.leaves if isinstance(leaf.state, _spec.Array)]
+    arrays = [
+        _array(leaf, leaf.state, leaf.offset in kernels.moving)
+        for leaf in kernels.layout.leaves
+        if isinstance(leaf.state, _spec.Array)
+    ]
     scalars = [_scalar(leaf, leaf.state) for leaf in kernels.layout.leaves if isinstance(leaf.state, _spec.Scalar)]
     latency, has_activate = latency_port(spec), "activate" in spec.methods
     rest_offset, spare_offset = reserve(kernels.layout.size), reserve(kernels.layout.size if latency else 0)
@@ -120,6 +124,7 @@ def _plugin(kernels: Kernels, levels: Sequence[targets.Level], **more: Any) -> r
         has_activate=has_activate,
         activation_allocates=kernels.activation_allocates,
         rewinds_on_activate=False,
+        scratch=scratch.side_of(kernels),
         programs=_programs(spec.programs),
         levels=table(records.Level, _levels(kernels, levels)),
         level_count=len(levels),
@@ -143,8 +148,9 @@ def _port(port: _spec.Port, buffer_offset: int) -> dict[str, Any]:
     }
 
 
-def _array(leaf: layout.Leaf, array: _spec.Array) -> dict[str, Any]:
+def _array(leaf: layout.Leaf, array: _spec.Array, moves: bool) -> dict[str, Any]:
     sizes = {"slot_size": layout.size_of(array), "ndim": array.ndim, "item_size": array.dtype.itemsize}
+    sizes.update(moves=moves, is_collection=isinstance(array, _spec.Collection))
     return {"offset": leaf.offset, "copies": leaf.copies, "float_size": _float_size(array.dtype), **sizes}
 
 

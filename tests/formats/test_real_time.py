@@ -71,15 +71,15 @@ def test_a_library_needs_only_libc_and_exports_only_its_entry_points(format):
 
 
 @formats
-def test_audio_code_that_allocates_does_not_build(format, write_plugin, tmp_path):
+def test_audio_code_that_could_block_does_not_build(format, write_plugin, tmp_path):
     source = write_plugin("""
         @numdssi.plugin
         class Wasteful:
             output = numdssi.AudioOut()
 
             def run(self, n):
-                self.output[0] = np.sort(self.output)[0]
+                print(n)
     """)
-    with pytest.raises(numdssi.BuildError, match=r"plugin.py:\d+: error: .*alloc"):
+    with pytest.raises(numdssi.BuildError, match=r"plugin.py:\d+: error: .*block"):
         numdssi.aot(source, tmp_path / f"out.{format}", format=format)
     assert not (tmp_path / f"out.{format}").exists()

@@ -31,3 +31,13 @@ def test_faults(case):
 @pytest.mark.parametrize("case", cases_in(CASES / "mistakes.py"))
 def test_mistakes(case):
     check(case)
+
+
+@pytest.mark.parametrize("case", cases_in(CASES / "temporaries.py"))
+def test_temporaries(case):
+    check(case)
+
+
+@pytest.mark.parametrize("case", cases_in(CASES / "order.py"))
+def test_order(case):
+    check(case)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.cases import Kernels
+from support.cases import SCRATCH, Kernels
 
 import numdssi
 
@@ -104,9 +104,9 @@ def test_an_assignment_reads_everything_before_it_writes(views, starts, steps, m
     np.testing.assert_array_equal(kernels.arrays["a"], a)
 
 
-def test_an_overlap_that_needs_a_copy_is_limited_in_audio_code():
+def test_an_overlap_that_needs_a_copy_is_limited_only_by_scratch_memory():
     kernels = kernels_of(["self.a[:] = self.a[::-1]"], a=numdssi.Array[np.float32])
-    kernels.set("a", np.arange(8192, dtype=np.float32))
-    assert kernels.call("run") is None and kernels.arrays["a"][0] == 8191
-    kernels.set("a", np.arange(8193, dtype=np.float32))
-    assert "MemoryError: an array that overlaps its source both ways is limited to 32768 bytes" in kernels.call("run")
+    kernels.set("a", np.arange(50000, dtype=np.float32))
+    assert kernels.call("run") is None and kernels.arrays["a"][0] == 49999
+    kernels.set("a", np.arange(SCRATCH // 4, dtype=np.float32))
+    assert "scratch=" in kernels.call("run")

@@ -11,6 +11,7 @@ Only the kernels are built, for one CPU level, which takes a fraction of the tim
 """
 
 import ctypes
+import functools
 import importlib.util
 import inspect
 import mmap
@@ -28,11 +29,14 @@ import numdssi
 from numdssi._api.classes import spec_of
 from numdssi._api.events import EVENT
 from numdssi._build.objects import compile_methods
-from numdssi._model import layout, targets
+from numdssi._model import layout, scratch, targets
 from numdssi._model.kernels import FAULT_CAUSE_MASK, FAULT_PLACE_SHIFT
+from numdssi._runtime import heap
+from numdssi._runtime.native import native, new, translate
 from numdssi._workbench.host import jit
 
 FRAMES = 16
+SCRATCH = 1 << 18
 INPUT = np.sin(np.arange(1, FRAMES + 1)).astype(np.float32)
 EVENTS = [(0, numdssi.NOTE_ON, 1, 60, 100, 0, 0), (5, numdssi.PITCH_BEND, 0, 0, 0, 0, -8192), (5, 2, 1, 60, 0, 0, 0)]
 VALUES = {
@@ -52,6 +56,7 @@ VALUES = {
 _PASSED = {"x": "self.input", "y": "self.output", "n": "n", "events": "events"}
 _JARGON = re.compile(r"nopython|Traceback|Literal\[|UniTuple|array\(|\$\w|<mistake|Function\(|NRT_|numba_|unicode_type")
 _LEVEL = targets.levels_of()[0]
+_ONE_WORD = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
 _LIBC = ctypes.CDLL(None)
 
 
@@ -95,10 +100,14 @@ class Kernels:
         table = [f"@kernels = constant [{len(symbols)} x ptr] [{pointers}]", compiled.baked]
         table += [f'declare hidden void @"{symbol}"()' for symbol in symbols.values()]
         glue = targets.machine(_LEVEL).emit_object(targets.parse("\n".join(table), _LEVEL))
-        objects = [bytes(glue), *(part.object() for part in compiled.parts)]
-        self._addresses = dict(zip(symbols, _load(objects, len(symbols)), strict=True))
+        objects = [bytes(glue), _heap_object(), *(part.object() for part in compiled.parts)]
+        kernels, new_heap, bytes_in_use = jit.load(objects, "kernels", "new_heap", "bytes_in_use")
+        self._addresses = dict(zip(symbols, (ctypes.c_void_p * len(symbols)).from_address(kernels), strict=True))
         self.layout = layout.Layout.of(self.spec)
-        self.state = self.memory.array(np.zeros(self.layout.size, np.uint8))
+        block = self.memory.array(np.zeros(layout.ALIGNMENT + self.layout.size, np.uint8))
+        self.state, self._heap = block[layout.ALIGNMENT :], _ONE_WORD(new_heap)(SCRATCH)
+        block[: layout.ALIGNMENT].view(np.int64)[scratch.HEAP // 8] = self._heap
+        self.scratch_in_use = lambda: _ONE_WORD(bytes_in_use)(self._heap)
         self._events, self._result = map(self.memory.array, (np.array(EVENTS, EVENT), np.zeros(1, np.int32)))
         self._put(layout.SAMPLE_RATE, np.int64(48000))
         for port, samples in zip(self.spec.ports, (INPUT, np.zeros_like(INPUT)), strict=False):
@@ -146,9 +155,23 @@ def _in_a_fork(run):
     assert status == 0, f"the process died of {signal.Signals(-status).name}"
 
 
-def _load(objects, count):
-    (table,) = jit.load(objects, "kernels")
-    return list((ctypes.c_void_p * count).from_address(table))
+@native(export="new_heap")
+def _new_heap(size: int) -> heap.Heap:
+    made = new(heap.Heap)
+    heap.add_region(made, size)
+    return made
+
+
+@native(export="bytes_in_use")
+def _bytes_in_use(of: heap.Heap) -> int:
+    heap.merge_spares(of)
+    return of.in_use
+
+
+@functools.cache
+def _heap_object():
+    text = translate(_new_heap, _bytes_in_use, heap.take, heap.retain, heap.keep, heap.release)
+    return bytes(targets.machine(_LEVEL).emit_object(targets.parse(text, _LEVEL)))
 
 
 def _plugin(case, stores):
@@ -213,6 +236,7 @@ def _agrees(case):
         start = end
     kernels = _started(case, stores, start)
     assert kernels.call("initialise", "activate", "run") is None
+    assert isinstance(case, type) or kernels.scratch_in_use() == 0, "a temporary was never freed"
     for target, place, expected, text in checks:
         found = kernels.arrays[target][place]
         if target == "wholes":

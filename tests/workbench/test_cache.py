@@ -1,6 +1,7 @@
 """The build cache never gives stale code, and never stands in the way."""
 
 import concurrent.futures
+import math
 import os
 import subprocess
 import sys
@@ -14,6 +15,7 @@ from numdssi import Error
 from numdssi._api.classes import spec_of
 from numdssi._api.source import load_source
 from numdssi._build import cache as _cache
+from numdssi._model import readings
 
 PLUGIN = """
 @numdssi.plugin
@@ -154,6 +156,53 @@ def test_a_second_process_loads_without_numba_until_a_data_file_changes(write_pl
         line, environment = [sys.executable, "-c", textwrap.dedent(code)], os.environ | {"PYTHONHASHSEED": str(seed)}
         outputs.append(subprocess.run(line, cwd=tmp_path, env=environment, capture_output=True, text=True).stdout)
     assert outputs == ["2.0 True\n", "2.0 False\n", "3.0 True\n"]
+
+
+READINGS = {
+    "a property": "class C:\n    gain = property(lambda self: read())\nT = C()",
+    "a cached property": "from functools import *\nclass C:\n    gain = cached_property(lambda s: read())\nT = C()",
+    "a dict's attribute": "class C(dict): pass\nT = C(); T.gain = read()",
+    "__getattr__": "class C:\n    def __getattr__(self, name): return {'gain': read}.get(name, dict)()\nT = C()",
+    "a metaclass": "class M(type):\n    gain = property(lambda cls: read())\nclass T(metaclass=M): pass",
+    "a library's attribute": "T = math; math.gain = read()",
+}
+
+
+@pytest.mark.parametrize("route", READINGS)
+def test_a_build_is_used_again_only_while_its_readings_give_the_same(write_plugin, tmp_path, cache, route):
+    before = f"def read(): return float(open({str(tmp_path / 'gain')!r}).read())\n" + READINGS[route]
+    path, built = write_plugin(before + PLUGIN.format(members="", value="T.gain")), []
+    for gain in "2232":
+        (tmp_path / "gain").write_text(gain)
+        source = load_source(path)
+
+        def make(source=source):
+            built.append(readings.attribute(source.module.T, "gain"))
+            return [repr(built[-1]).encode()]
+
+        assert _cache.cached(_cache.build_key(source.plugins, source), make) == (f"{gain}.0".encode(),)
+    vars(math).pop("gain", None)
+    assert built == [2, 3, 2]
+
+
+def test_the_compiler_s_readings_reach_the_cache(write_plugin, tmp_path):
+    before = """
+class Table(dict):
+    def __getitem__(self, key): return float(open(key).read())
+class Settings:
+    inner = property(lambda self: Settings())
+    gain = property(lambda self: float(open('gain').read()))
+T, U = Settings(), Table(offset=0)
+"""
+    path = write_plugin(before + PLUGIN.format(members="", value="T.inner.gain + U['offset'] + 0 * np.random.random()"))
+    code = f"import sys, numdssi; print(numdssi.load({str(path)!r}).process(frames=1)[0, 0], 'numba' in sys.modules)"
+    outputs = []
+    for gain, offset in ("10", "10", "20", "23"):
+        (tmp_path / "gain").write_text(gain), (tmp_path / "offset").write_text(offset)
+        outputs.append(
+            subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True).stdout
+        )
+    assert outputs == ["1.0 True\n", "1.0 False\n", "2.0 True\n", "5.0 True\n"]
 
 
 def is_hit(key, objects=(b"one", b"", b"three")):

@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from numdssi._model import readings
 from numdssi._model.errors import Where
 from numdssi._model.kernels import Faults
 from numdssi._model.spec import PluginSpec
 
 from .entries import AUDIO_KERNELS, compile_kernel
 from .faults import FaultTable
+from .memory import slots
 from .session import Session
 from .target import Library, compiling
 
@@ -21,6 +23,8 @@ class Unit:
 
     modules: tuple[str, ...]
     entries: dict[str, PluginSpec]
+    assigned: frozenset[str]
+    """The tags of the array fields that they assign."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,8 @@ class Lowered:
     """The sources, by the numbers that the debug information has for names."""
     ticks: dict[str, Where]
     """Where the `tick` is that each step function plays."""
+    moving: tuple[list[int], ...]
+    """For each plugin, as in `Kernels`."""
 
 
 def lower_plugins(plugins: Sequence[PluginSpec]) -> Lowered:
@@ -43,16 +49,20 @@ def lower_plugins(plugins: Sequence[PluginSpec]) -> Lowered:
 
     def unit(kernels: Sequence[str]) -> Unit:
         libraries, entries = [], {}
-        session.counts_references = kernels is _SETUP_KERNELS
+        session.unwinds = kernels is _SETUP_KERNELS
         for number, spec in enumerate(plugins):
             for kernel in kernels:
                 symbol = f"numdssi.{number}.{kernel}"
                 if library := compile_kernel(session, spec, kernel, symbol):
                     libraries.append(library)
                     symbols[number][kernel], entries[symbol] = symbol, spec
-        return Unit(tuple(faults.resolve(text) for each in _with_needs(libraries) for text in each.texts), entries)
+        texts = [
+            faults.resolve(text, kernels is AUDIO_KERNELS) for each in _with_needs(libraries) for text in each.texts
+        ]
+        assigned = frozenset(slots.assigned_in(texts))
+        return Unit(tuple(slots.resolved(text, assigned) for text in texts), entries, assigned)
 
-    with compiling():
+    with compiling(), readings.recording():
         instantiation, audio = unit(_SETUP_KERNELS), unit(AUDIO_KERNELS)
     return Lowered(
         tuple(symbols),
@@ -62,6 +72,7 @@ def lower_plugins(plugins: Sequence[PluginSpec]) -> Lowered:
         faults.texts(),
         tuple(session.lines.files),
         session.ticks,
+        tuple(slots.moving_leaves(spec, audio.assigned) for spec in plugins),
     )
 
 

@@ -5,18 +5,12 @@ from collections.abc import Sequence
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.base import BaseContext
-from numba.core.runtime.context import NRTContext
 from numba.core.typing.templates import Signature
 from numba.np import arrayobj
 
 from . import llvm
 from .faults import fail, fail_if
-
-MAX_ARRAY_BYTES = 2 << 30
-"""Linux promises more memory than it has, and ends a process that then uses it."""
-
-_ALIGNMENT = 64
-_IMPOSSIBLE_BYTES = 1 << 62
+from .memory.allocator import owner_of
 
 
 def _item_size(context: BaseContext, kind: types.Array) -> ir.Value:
@@ -56,10 +50,7 @@ def _product(builder: ir.IRBuilder, numbers: Sequence[ir.Value]) -> ir.Value:
 
 
 def new(context: BaseContext, builder: ir.IRBuilder, kind: types.Array, shape: Sequence[ir.Value]) -> ir.Value:
-    size = _product(builder, [*shape, _item_size(context, kind)])
-    owner = context.nrt.meminfo_alloc_aligned_unchecked(builder, size, _ALIGNMENT)
-    cause = f"MemoryError: there is no memory for this array, or it is over {MAX_ARRAY_BYTES >> 30} GB"
-    fail_if(builder, cgutils.is_null(builder, owner), cause)
+    owner = owner_of(builder, _product(builder, [*shape, _item_size(context, kind)]))
     return contiguous(context, builder, kind, context.nrt.meminfo_data(builder, owner), shape, owner)
 
 
@@ -95,28 +86,3 @@ def reshape(context: BaseContext, builder: ir.IRBuilder, signature: Signature, v
     fail_if(builder, is_wrong, "ValueError: the new shape does not fit the array's size")
     context.nrt.incref(builder, kind, values[0])
     return contiguous(context, builder, signature.return_type, array.data, shape, array.meminfo)
-
-
-def _limited(builder: ir.IRBuilder, size: ir.Value) -> ir.Value:
-    return builder.select(
-        builder.icmp_unsigned(">", size, llvm.I64(MAX_ARRAY_BYTES)), llvm.I64(_IMPOSSIBLE_BYTES), size
-    )
-
-
-class Allocator(NRTContext):
-    """Makes every request over the limit fail, and takes work space from libc."""
-
-    def allocate_unchecked(self, builder: ir.IRBuilder, size: ir.Value) -> ir.Value:
-        return llvm.call(builder, "malloc", llvm.BYTE_POINTER, [_limited(builder, size)])
-
-    def free(self, builder: ir.IRBuilder, ptr: ir.Value) -> ir.Value:
-        return llvm.call(builder, "free", llvm.VOID, [ptr])
-
-    def meminfo_alloc_aligned_unchecked(self, builder: ir.IRBuilder, size: ir.Value, align: int | ir.Value) -> ir.Value:
-        return super().meminfo_alloc_aligned_unchecked(builder, _limited(builder, size), align)
-
-    def meminfo_new_varsize_dtor_unchecked(self, builder: ir.IRBuilder, size: ir.Value, dtor: ir.Value) -> ir.Value:
-        return super().meminfo_new_varsize_dtor_unchecked(builder, _limited(builder, size), dtor)
-
-    def meminfo_varsize_realloc_unchecked(self, builder: ir.IRBuilder, meminfo: ir.Value, size: ir.Value) -> ir.Value:
-        return super().meminfo_varsize_realloc_unchecked(builder, meminfo, _limited(builder, size))

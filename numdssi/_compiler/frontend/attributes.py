@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import types
 from numba.np import numpy_support
 
 from numdssi._api.plain import init_hook
 from numdssi._api.state import members_of
-from numdssi._model import layout, spec
+from numdssi._model import layout, readings, spec
 from numdssi._model.spec import PortKind
 
-from .. import markers
 from . import arrays, diagnosis, formulas, llvm, scalars
 from .faults import context_of
 from .kinds import Bound, Call, Mistake, RowType, StructType, is_real, is_real_tuple, shown, weak_float
+from .memory import slots
 
 if TYPE_CHECKING:
     from .lowering import Lower
@@ -37,7 +37,6 @@ _PORT_TYPES = {
     PortKind.CHOICE: types.int64,
     PortKind.TOGGLE: types.boolean,
 }
-_LONGEST_ARRAY = 1 << 48
 
 
 def _type_of(state: spec.State, stride: int) -> types.Type:
@@ -54,20 +53,6 @@ def type_of_field(owner: StructType, name: str) -> types.Type:
     return _type_of(owner.struct.fields[name], owner.stride)
 
 
-def _tagged(access: ir.Instruction, name: str) -> ir.Instruction:
-    """Tell LLVM that differently named fields never overlap, whatever the indices into their banks."""
-    module = access.parent.module
-    kind = module.add_metadata([name, module.add_metadata(["state"]), llvm.I64(0)])
-    access.set_metadata("tbaa", module.add_metadata([kind, kind, llvm.I64(0)]))
-    return access
-
-
-def _length(builder: ir.IRBuilder, pointer: ir.Value, tag: str) -> ir.Value:
-    length = _tagged(builder.load(pointer), tag)
-    length.set_metadata("range", builder.module.add_metadata([llvm.I64(0), llvm.I64(_LONGEST_ARRAY)]))
-    return length
-
-
 def field_pointer(builder: ir.IRBuilder, owner: StructType, reference: ir.Value, name: str) -> ir.Value:
     pointer = llvm.at(builder, builder.extract_value(reference, 0), owner.offsets[name])
     state = owner.struct.fields[name]
@@ -77,7 +62,7 @@ def field_pointer(builder: ir.IRBuilder, owner: StructType, reference: ir.Value,
 
 
 def _tag(owner: StructType, name: str) -> str:
-    return f"{owner.struct.cls.__name__}.{name}".encode().hex()
+    return slots.tag_of(owner.struct, name)
 
 
 def _read_port(owner: StructType, port: spec.Port) -> Call:
@@ -87,10 +72,10 @@ def _read_port(owner: StructType, port: spec.Port) -> Call:
         builder = lower.builder
         state = builder.extract_value(values[0], 0)
         if isinstance(kind, types.Array):
-            data = _tagged(builder.load(llvm.at(builder, state, offset, llvm.BYTE_POINTER)), "port")
-            frames = _length(builder, llvm.at(builder, state, layout.FRAMES, llvm.I64), "port")
+            data = llvm.tagged(builder.load(llvm.at(builder, state, offset, llvm.BYTE_POINTER)), "port")
+            frames = llvm.length(builder, llvm.at(builder, state, layout.FRAMES, llvm.I64), "port")
             return arrays.view_of(lower.context, builder, kind, data, frames)
-        value = _tagged(builder.load(llvm.at(builder, state, offset, llvm.F32)), "port")
+        value = llvm.tagged(builder.load(llvm.at(builder, state, offset, llvm.F32)), "port")
         return lower.context.cast(builder, value, types.float32, kind)
 
     return Call(kind, (owner,), emit)
@@ -105,22 +90,15 @@ def _read_field(owner: StructType, name: str) -> Call:
         if isinstance(kind, StructType | RowType):
             return builder.insert_value(values[0], pointer, 0)
         if isinstance(kind, types.Array):
-            data, holder = (
-                _tagged(builder.load(llvm.at(builder, pointer, offset, llvm.BYTE_POINTER)), tag)
-                for offset in (layout.ARRAY_DATA, layout.ARRAY_OWNER)
-            )
-            places = [llvm.at(builder, pointer, layout.ARRAY_SHAPE + 8 * axis, llvm.I64) for axis in range(kind.ndim)]
-            data = llvm.call(builder, markers.HELD, llvm.BYTE_POINTER, [data, holder], pure=True)
-            shape = [_length(builder, place, tag) for place in places]
-            return lower.share(kind, arrays.contiguous(context, builder, kind, data, shape, holder))
-        stored = _tagged(builder.load(llvm.at(builder, pointer, 0, context.get_data_type(kind))), tag)
+            return slots.read(lower, pointer, kind, tag)
+        stored = llvm.tagged(builder.load(llvm.at(builder, pointer, 0, context.get_data_type(kind))), tag)
         return context.data_model_manager[kind].from_data(builder, stored)
 
     return Call(kind, (owner,), emit)
 
 
 def _read_sample_rate(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
-    return _length(
+    return llvm.length(
         lower.builder, llvm.at(lower.builder, context_of(lower.builder), layout.SAMPLE_RATE, llvm.I64), "rate"
     )
 
@@ -152,7 +130,7 @@ def read(typer: Typer, owner: StructType, name: str) -> Call:
                 f"{name} is a control method, which only Python can call", "Move the shared work to a new method."
             )
         return Call(Bound(member, owner), (owner,), lambda lower, values: values[0])
-    return typer.constant(getattr(owner.struct.cls, name), owner)
+    return typer.constant(readings.attribute(owner.struct.cls, name), owner)
 
 
 def write(typer: Typer, owner: StructType, name: str, value: types.Type) -> Call:
@@ -178,7 +156,7 @@ def write(typer: Typer, owner: StructType, name: str, value: types.Type) -> Call
     def emit(lower: Lower, values: Sequence[ir.Value]) -> None:
         stored = lower.context.data_model_manager[kind].as_data(lower.builder, values[1])
         pointer = llvm.at(lower.builder, field_pointer(lower.builder, owner, values[0], name), 0, stored.type)
-        _tagged(lower.builder.store(stored, pointer), _tag(owner, name))
+        llvm.tagged(lower.builder.store(stored, pointer), _tag(owner, name))
 
     return Call(types.none, (owner, kind), emit)
 
@@ -200,7 +178,7 @@ def _write_port(owner: StructType, port: spec.Port, value: types.Type) -> Call:
     def emit(lower: Lower, values: Sequence[ir.Value]) -> None:
         builder = lower.builder
         pointer = llvm.at(builder, builder.extract_value(values[0], 0), layout.port_offset(port.index), llvm.F32)
-        _tagged(builder.store(values[1], pointer), "port")
+        llvm.tagged(builder.store(values[1], pointer), "port")
 
     return Call(types.none, (owner, types.float32), emit)
 
@@ -214,28 +192,9 @@ def _write_array(typer: Typer, owner: StructType, name: str, kind: types.Array, 
         raise _wrong_type(name, kind, value)
 
     def emit(lower: Lower, values: Sequence[ir.Value]) -> None:
-        context, builder = lower.context, lower.builder
-        llvm.call(builder, markers.REBIND, llvm.VOID, [llvm.BYTE_POINTER(None)])  # so that the audit sees this first
-        source = context.make_array(value)(context, builder, values[1])
-        kept = cgutils.alloca_once(builder, context.get_value_type(kind))
-        # As in Python the field shares the array, unless that has another type or belongs to no one.
-        can_share = builder.and_(llvm.I1(value == kind), cgutils.is_not_null(builder, source.meminfo))
-        with builder.if_else(can_share) as (share, copy):
-            with share:
-                if value == kind:
-                    lower.incref(kind, values[1])
-                    builder.store(values[1], kept)
-            with copy:
-                builder.store(formulas.allocate(lower, formulas.Operand(value, values[1]), kind), kept)
-        array = context.make_array(kind)(context, builder, builder.load(kept))
-        slot = field_pointer(builder, owner, values[0], name)
-        old = builder.load(llvm.at(builder, slot, layout.ARRAY_OWNER, llvm.BYTE_POINTER))
-        parts = {layout.ARRAY_DATA: array.data, layout.ARRAY_OWNER: array.meminfo}
-        for axis, length in enumerate(cgutils.unpack_tuple(builder, array.shape)):
-            parts[layout.ARRAY_SHAPE + 8 * axis] = length
-        for offset, part in parts.items():
-            builder.store(part, llvm.at(builder, slot, offset, part.type))
-        llvm.call(builder, markers.REBIND, llvm.VOID, [old])
+        array = slots.lasting(lower, value, values[1], kind)
+        slots.write(lower, field_pointer(lower.builder, owner, values[0], name), kind, array, _tag(owner, name))
+        lower.decref(kind, array)
 
     return Call(types.none, (owner, value), emit)
 

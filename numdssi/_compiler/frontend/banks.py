@@ -13,10 +13,7 @@ from numba.core.imputils import RefType, _IternextResult, iternext_impl, lower_b
 from numba.core.typing.templates import Signature
 from numba.cpython import slicing
 
-from . import (
-    functions,  # noqa: F401 (it adds to the rules of scalars)
-    llvm,
-)
+from . import llvm
 from .indexing import checked, within
 from .kinds import Call, Mistake, RowIterator, RowPart, RowType, StructType, shown
 

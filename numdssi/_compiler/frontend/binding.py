@@ -71,11 +71,17 @@ def rearranged(call: Call, parts: Sequence[Call], given: Sequence[types.Type]) -
     def emit(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
         return lower.apply(call, [part.return_type for part in parts], [part.emit(lower, values) for part in parts])
 
-    return Call(call.return_type, given, emit, call.writes)
+    return Call(call.return_type, given, emit, any(each.writes for each in (call, *parts)))
+
+
+class Argument(Call):
+    def __init__(self, kind: types.Type, position: int) -> None:
+        super().__init__(kind, (), lambda lower, values: values[position])
+        self.position = position
 
 
 def argument(given: Sequence[types.Type], position: int) -> Call:
-    return Call(given[position], (), lambda lower, values: values[position])
+    return Argument(given[position], position)
 
 
 def with_keywords(function: Any, names: str, arguments: tuple[Any, ...], *values: Any) -> Any:

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 from llvmlite import ir
 from numba.core import cgutils, types
 
+from numdssi._model import readings
+
 from . import binding, diagnosis, llvm, scalars
 from .faults import fail_if
 from .kinds import Call, Known, Mistake, is_real, is_real_tuple, nothing, shown
@@ -142,7 +144,7 @@ def _entry(typer: Typer, table: Known, key: types.Type) -> Call:
         raise Mistake("a dict's key must be a constant in compiled code", "Put the values in an array, and index that.")
     if key.literal_value not in table.value:
         raise Mistake(f"the dict has no key {key.literal_value!r}", "Check the spelling.")
-    return typer.constant(table.value[key.literal_value], table, key)
+    return typer.constant(readings.item(table.value, key.literal_value), table, key)
 
 
 def item(items: types.BaseTuple, index: types.IntegerLiteral) -> Call:

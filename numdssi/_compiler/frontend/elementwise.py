@@ -12,7 +12,21 @@ from numba.core import cgutils, types
 
 from . import binding, indexing, llvm, scalars
 from .faults import fail_if
-from .formulas import ArrayCall, Formula, Loop, Operand, Term, as_array, element_of, kept, shape_of, store, whole
+from .formulas import (
+    ArrayCall,
+    Formula,
+    Loop,
+    Operand,
+    Term,
+    as_array,
+    converted,
+    element_of,
+    kept,
+    shape_of,
+    spread,
+    whole,
+)
+from .fusion.storing import store
 from .kinds import Call, Mistake, dtype_of, is_real, shown, strong
 
 if TYPE_CHECKING:
@@ -24,6 +38,7 @@ _OTHERS = ("neg", "pos", "invert", "lt", "le", "gt", "ge", "eq", "ne")
 _OPERATORS = {abs, *(getattr(operator, name) for name in (*_BINARY, *_OTHERS))}
 _IN_PLACE = {getattr(operator, f"i{name}".rstrip("_")): getattr(operator, name) for name in _BINARY}
 _INPUTS = {np.clip: 3, np.where: 3, np.sinc: 1, np.round: 1, np.nan_to_num: 1}
+_ON_BOOLS: dict[object, Callable[..., Any]] = {operator.add: operator.or_, operator.mul: operator.and_, abs: bool}
 _COPYING = (np.ndarray.astype, np.array, np.copy)
 # What each reduction does at each step, and where it starts; with None, from the first element.
 _FOLDS: dict[Any, tuple[Any, int | None]] = {
@@ -54,6 +69,8 @@ def _formula(typer: Typer, function: Callable[..., Any], kinds: Sequence[types.T
     ]
     if types.float32 in elements and function not in (np.where, np.ldexp):
         elements = [types.float64 if wide else each for wide, each in zip(is_wide, elements, strict=True)]
+    if all(isinstance(each, types.Boolean) for each in elements):
+        function = _ON_BOOLS.get(function, function)
     call = typer.call(function, elements)
     if not is_numeric(call.return_type) or isinstance(call.return_type, types.Array):
         raise Mistake(f"{function.__name__} gives {shown(call.return_type)} for each element", "Return one number.")
@@ -97,7 +114,9 @@ def each(
     if inputs != len(kinds) or has_out:
         return None
     kind, call = _formula(typer, function, kinds)
-    return ArrayCall(kind, kinds, lambda lower, terms: Formula(kind, call, terms), defers=True)
+    return ArrayCall(
+        kind, kinds, lambda lower, terms: Formula(kind, call, spread(lower, terms, kind.ndim)), defers=True
+    )
 
 
 def clip(typer: Typer, arguments: Sequence[types.Type], keywords: dict[str, types.Type]) -> Call | None:
@@ -130,8 +149,7 @@ def _conversion(array: types.Type, *dtype: types.Type) -> ArrayCall | None:
     if (element := dtype_of(*dtype) if dtype else array.dtype) is None:
         return None
     _check_store(kind := types.Array(element, array.ndim, "C"), array)
-    call = Call(element, (element,), lambda lower, values: values[0])
-    return ArrayCall(kind, (array, *dtype), lambda lower, terms: Formula(kind, call, terms[:1]), defers=True)
+    return ArrayCall(kind, (array, *dtype), lambda lower, terms: converted(terms[0], kind), defers=True)
 
 
 def _gather(array: types.Type, indices: types.Type) -> ArrayCall | None:
@@ -176,6 +194,7 @@ def _into(
         )
 
     def emit(lower: Lower, terms: list[Term]) -> ir.Value:
+        terms[:] = spread(lower, terms, kinds[target].ndim)
         terms[target] = into = kept(lower, terms[target])
         store(lower, into, Formula(kind, call, terms[:inputs]))
         lower.incref(into.kind, into.value)
@@ -201,41 +220,16 @@ def assignment(typer: Typer, array: types.Array, index: types.Type, value: types
 
     def emit(lower: Lower, terms: list[Term]) -> None:
         terms[0] = target = kept(lower, terms[0])
+        terms[-1:] = spread(lower, terms[-1:], view.ndim)
         if take is None:
             store(lower, target, terms[-1])
             return
         assert isinstance(terms[1], Operand)
         part = lower.apply(take, (array, index), (target.value, terms[1].value))
         lower.decref(view, part)  # the array outlives it
-        store(lower, Operand(view, part, target.port), terms[2])
+        store(lower, Operand(view, part, target.origin), terms[2])
 
     return ArrayCall(types.none, (array, value) if index is None else (array, index, value), emit, writes=True)
-
-
-def store_and_pass(value: Any, array: Any, index: Any) -> Any:
-    """`array[index] = value`, which gives the value for the next target of a chained assignment."""
-
-
-def resolve_store_and_pass(typer: Typer, value: types.Type, array: types.Type, index: types.Type) -> Call:
-    assign, take = typer.call(operator.setitem, (array, index, value)), typer.call(operator.getitem, (array, index))
-    view = take.return_type
-    keeps_value = getattr(value, "dtype", None) == view.dtype or isinstance(view.dtype, types.Float)
-    if not (
-        isinstance(value, types.Array) and value.ndim == view.ndim and keeps_value and isinstance(assign, ArrayCall)
-    ):
-
-        def emit_value(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
-            lower.apply(assign, (array, index, value), (*values[1:], values[0]))
-            return lower.share(value, values[0])
-
-        return Call(value, (value, array, index), emit_value, writes=True)
-
-    def emit(lower: Lower, terms: list[Any]) -> ir.Value:
-        terms[1] = kept(lower, terms[1])
-        assign.emit(lower, [terms[1], terms[2], terms[0]])
-        return lower.apply(take, (array, index), (terms[1].value, terms[2].value))
-
-    return ArrayCall(view, (value, array, index), emit, writes=True)
 
 
 def _reduction(typer: Typer, function: Callable[..., Any], kinds: Sequence[types.Type]) -> ArrayCall:
@@ -247,6 +241,8 @@ def _reduction(typer: Typer, function: Callable[..., Any], kinds: Sequence[types
     item = total = types.boolean if fold in (operator.or_, operator.and_) else kind.dtype
     if function is np.count_nonzero:
         item, total = types.boolean, types.int64
+    elif product and kind.dtype == types.boolean:
+        fold = operator.or_
     elif fold in (np.add, np.multiply) and not isinstance(total, types.Float | types.Complex):
         total = types.float64 if function is np.mean else types.int64
     combine = typer.call(fold, [total, total])

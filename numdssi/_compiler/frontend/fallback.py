@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from llvmlite import ir
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 STRUCTURAL = (operator.getitem, "getiter", "iternext", "pair_first", "pair_second", enumerate, zip, len, iter, next)
 """These move values about without looking at them."""
+_VIEWING = ("reshape", "view", "ravel", "transpose", "asarray", "zeros_like", "empty_like", "is_", "is_not")
 _MAY_NOT_COPY = ("asarray", "ascontiguousarray", "asfortranarray", "atleast_", "broadcast", "real", "nan_to_num")
 
 
@@ -100,4 +101,24 @@ def _as_call(
         return context.get_function(callee, found)(builder, passed)
 
     kinds = [*found.args[:-1], *found.args[-1]] if is_starred else [found.args[place] for place in places]
-    return Call(result, kinds, emit)
+    return Call(result, kinds, emit, may_write(callee, kinds))
+
+
+def may_write(function: object, kinds: Sequence[types.Type]) -> bool:
+    """Whether one of Numba's functions could change an element of an array. It may run a generator, which may."""
+    if any(isinstance(each, types.Generator) for each in _within(kinds)):
+        return True
+    key = getattr(function, "typing_key", function)
+    key = key[-1] if isinstance(key, tuple) else key
+    if key in STRUCTURAL or getattr(key, "__name__", str(key)).rpartition(".")[2] in _VIEWING:
+        return False
+    return any(isinstance(each, types.Array) and each.mutable for each in _within(kinds))
+
+
+def _within(kinds: Iterable[types.Type]) -> Iterator[types.Type]:
+    for kind in kinds:
+        yield kind
+        yield from _within(kind.types if isinstance(kind, types.BaseTuple) else getattr(kind, "source_types", ()))
+        yield from _within(
+            inner for name in ("type", "dtype", "source_type") if isinstance(inner := vars(kind).get(name), types.Type)
+        )

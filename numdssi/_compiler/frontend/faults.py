@@ -9,8 +9,10 @@ from numba.core import callconv, cgutils, types
 
 from numdssi._model.errors import Where
 from numdssi._model.kernels import FAULT_CAUSE_MASK, FAULT_PLACE_SHIFT, Faults
+from numdssi._model.scratch import EXHAUSTED
 
-from .llvm import BYTE_POINTER, I32
+from .. import markers
+from .llvm import BYTE_POINTER, I32, VOID, call
 
 # Numba's own functions are compiled once per process but numbered per library, so IR holds tokens until it is linked.
 _TOKEN = f"fault{os.urandom(8).hex()}"
@@ -30,8 +32,9 @@ class FaultTable:
         self._causes = {"": 0, "an exception": 1}
         self._places: dict[Where | None, int] = {None: 0}
 
-    def resolve(self, text: str) -> str:
-        causes, places = list(_causes), list(_places)
+    def resolve(self, text: str, is_audio: bool) -> str:
+        causes = [EXHAUSTED if is_audio and each.startswith("MemoryError") else each for each in _causes]
+        places = list(_places)
 
         def number(token: re.Match[str]) -> str:
             cause, place = causes[int(token[1])], places[int(token[2])]
@@ -56,6 +59,7 @@ def placed(builder: ir.IRBuilder, code: ir.Value, where: Where | None) -> ir.Val
 
 
 def fail(builder: ir.IRBuilder, cause: str) -> None:
+    call(builder, markers.FAULT, VOID, [])
     builder.ret(_token(cause, getattr(builder, "where", None)))
 
 

@@ -1,7 +1,7 @@
 """Array expressions as single loops with no temporaries.
 
-An expression's value is a `Formula`, which becomes a loop where it is stored or reduced. Only a formula that is kept
-in a variable, or passed to another function, is allocated.
+An expression's value is a `Formula`, which becomes a loop where it is stored or reduced. Only one that cannot wait
+until then (see `fusion`) is allocated.
 """
 
 from __future__ import annotations
@@ -16,9 +16,12 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.np import arrayobj
 
+from numdssi._model.errors import Where
+
 from .. import markers
 from . import arrays, llvm, scalars
 from .faults import fail_if
+from .fusion.origins import UNKNOWN, UNNAMED, Origin, Source
 from .kinds import Call, is_real_tuple, strong
 
 if TYPE_CHECKING:
@@ -33,8 +36,7 @@ class Operand:
 
     kind: types.Type
     value: ir.Value
-    port: str | None = None
-    """The port that it is a view of, if it is known to be; "" if it is known to be none."""
+    origin: Origin = UNKNOWN
     is_whole: bool = False
     """Whether each step takes all of the array, rather than one element."""
 
@@ -52,6 +54,10 @@ class Formula:
     kind: types.Type
     call: Call
     terms: Sequence[Formula | Operand | Counter]
+    shape: Sequence[ir.Value] | None = None
+    """Once it is settled, and its terms are known to fit it."""
+    where: Where | None = None
+    """The line to blame for a fault in an element, if that is not the line that computes it."""
 
 
 Term = Formula | Operand | Counter
@@ -59,6 +65,8 @@ Term = Formula | Operand | Counter
 
 class ArrayCall(Call):
     """A call that takes `Term`s for arguments. With `defers`, it also returns one, which holds them."""
+
+    is_inlined = False
 
     def __init__(
         self,
@@ -101,7 +109,7 @@ def kept(lower: Lower, term: Term) -> Operand:
     """A term that has an address, in place of one that may not."""
     if isinstance(term, Operand):
         return term
-    array = Operand(term.kind, lower.hold(term.kind, allocate(lower, term, term.kind)), "")
+    array = Operand(term.kind, lower.hold(term.kind, allocate(lower, term, term.kind)), UNNAMED)
     lower.release_terms([term])
     return array
 
@@ -110,7 +118,15 @@ def whole(lower: Lower, term: Term) -> Operand:
     return dataclasses.replace(kept(lower, term), is_whole=True)
 
 
-def _parts(lower: Lower, array: Operand) -> cgutils.Structure:
+def origin_of(term: Term) -> Origin:
+    return term.origin if isinstance(term, Operand) and term.origin != UNNAMED else Origin(Source.NEW, id(term))
+
+
+def converted(array: Term, kind: types.Array) -> Formula:
+    return Formula(kind, Call(kind.dtype, (kind.dtype,), lambda lower, values: values[0]), [array])
+
+
+def parts_of(lower: Lower, array: Operand) -> cgutils.Structure:
     return lower.context.make_array(array.kind)(lower.context, lower.builder, array.value)
 
 
@@ -118,12 +134,23 @@ def _lengths(lower: Lower, leaf: Operand | Counter) -> list[ir.Value]:
     if isinstance(leaf, Counter):
         return [leaf.length]
     is_stepped = isinstance(leaf.kind, types.Array) and not leaf.is_whole
-    return list(cgutils.unpack_tuple(lower.builder, _parts(lower, leaf).shape)) if is_stepped else []
+    return list(cgutils.unpack_tuple(lower.builder, parts_of(lower, leaf).shape)) if is_stepped else []
+
+
+def _shapes(lower: Lower, term: Term) -> Iterator[Sequence[ir.Value]]:
+    """Those that must fit each other."""
+    if not isinstance(term, Formula):
+        yield _lengths(lower, term)
+    elif term.shape is not None:
+        yield term.shape
+    else:
+        for each in term.terms:
+            yield from _shapes(lower, each)
 
 
 def shape_of(lower: Lower, term: Term) -> list[ir.Value]:
     builder, shape = lower.builder, [None] * term.kind.ndim
-    for lengths in (_lengths(lower, leaf) for leaf in _leaves(term)):
+    for lengths in _shapes(lower, term):
         for axis, length in enumerate(lengths, -len(lengths)):
             if shape[axis] is None:
                 shape[axis] = length
@@ -132,20 +159,33 @@ def shape_of(lower: Lower, term: Term) -> list[ir.Value]:
     return shape
 
 
+def _check_shapes(lower: Lower, term: Term, shape: Sequence[ir.Value]) -> None:
+    builder = lower.builder
+    for lengths in _shapes(lower, term):
+        for length, wanted in zip(reversed(lengths), reversed(shape), strict=False):
+            differs = builder.icmp_signed("!=", length, wanted)
+            if len(shape) > 1:
+                differs = builder.and_(differs, builder.icmp_signed("!=", length, llvm.I64(1)))
+            fail_if(builder, differs, _MISMATCH)
+
+
+def settle(lower: Lower, term: Term) -> None:
+    """Check a formula at its own line, as it will be computed at a later one."""
+    if isinstance(term, Formula) and term.shape is None:
+        shape = shape_of(lower, term)
+        _check_shapes(lower, term, shape)
+        term.shape, term.where = shape, getattr(lower.builder, "where", None)
+
+
 class Loop:
     """Evaluates a term over a shape. One-dimensional arrays must match it; others broadcast as in NumPy."""
 
     def __init__(self, lower: Lower, term: Term, shape: Sequence[ir.Value]) -> None:
         self.lower, self.shape, self.size = lower, shape, shape[0]
-        builder = lower.builder
+        self._has_whole_rows = False
         for length in shape[1:]:
-            self.size = builder.mul(self.size, length)
-        for leaf in _leaves(term):
-            for length, wanted in zip(reversed(_lengths(lower, leaf)), reversed(shape), strict=False):
-                differs = builder.icmp_signed("!=", length, wanted)
-                if len(shape) > 1:
-                    differs = builder.and_(differs, builder.icmp_signed("!=", length, llvm.I64(1)))
-                fail_if(builder, differs, _MISMATCH)
+            self.size = lower.builder.mul(self.size, length)
+        _check_shapes(lower, term, shape)
 
     def indices(self) -> contextlib.AbstractContextManager[Sequence[ir.Value]]:
         return cgutils.loop_nest(self.lower.builder, self.shape, llvm.I64)
@@ -156,23 +196,33 @@ class Loop:
             position = self.lower.builder.add(self.lower.builder.mul(position, length), index)
         return position
 
+    def _is_column(self, length: ir.Value) -> ir.Value:
+        """Whether a length turns out to be the constant 1, as that of `a[:, None]` does."""
+        is_one = self.lower.builder.icmp_signed("==", length, llvm.I64(1))
+        return self.lower.builder.and_(is_one, llvm.call(self.lower.builder, "llvm.is.constant.i64", llvm.I1, [length]))
+
     def _own_indices(self, leaf: Operand | Counter, indices: Sequence[ir.Value]) -> list[ir.Value]:
         builder, indices = self.lower.builder, list(indices[-leaf.kind.ndim :])
         for axis, length in enumerate(_lengths(self.lower, leaf) if len(self.shape) > 1 else ()):
-            indices[axis] = builder.select(builder.icmp_signed("==", length, llvm.I64(1)), llvm.I64(0), indices[axis])
+            is_last = self._has_whole_rows and axis == len(indices) - 1
+            repeats = self._is_column(length) if is_last else builder.icmp_signed("==", length, llvm.I64(1))
+            indices[axis] = builder.select(repeats, llvm.I64(0), indices[axis])
         return indices
 
     def pointer(self, array: Operand, indices: Sequence[ir.Value]) -> ir.Value:
         lower, indices = self.lower, self._own_indices(array, indices)
-        return cgutils.get_item_pointer(lower.context, lower.builder, array.kind, _parts(lower, array), indices)
+        return cgutils.get_item_pointer(lower.context, lower.builder, array.kind, parts_of(lower, array), indices)
 
     def value(self, term: Term, indices: Sequence[ir.Value], kind: types.Type) -> ir.Value:
         lower = self.lower
         context, builder, found = lower.context, lower.builder, element_of(term.kind)
         if isinstance(term, Formula):
+            where = getattr(builder, "where", None)
+            builder.where = term.where or where
             kinds = term.call.args
             values = [self.value(each, indices, wanted) for each, wanted in zip(term.terms, kinds, strict=True)]
             value = context.cast(builder, term.call.emit(lower, values), term.call.return_type, found)
+            builder.where = where
         elif isinstance(term, Counter):
             (value,) = self._own_indices(term, indices)
         elif isinstance(term.kind, types.Array) and not term.is_whole:
@@ -182,110 +232,37 @@ class Loop:
         return context.cast(builder, value, found, kind)
 
     def fill(self, target: Operand, term: Term) -> None:
+        """Rows run in vectors only if it is known which of them repeat one element, so the other case is kept apart."""
+        builder, has_whole_rows = self.lower.builder, llvm.I1(1)
+        if len(self.shape) == 1:
+            return self._fill(target, term)
+        for length in (length for leaf in _leaves(term) for length in _lengths(self.lower, leaf)[-1:]):
+            is_known = builder.or_(builder.icmp_signed("==", length, self.shape[-1]), self._is_column(length))
+            has_whole_rows = builder.and_(has_whole_rows, is_known)
+        with builder.if_else(has_whole_rows, likely=True) as (usual, rare):
+            with usual:
+                self._has_whole_rows = True
+                self._fill(target, term)
+                self._has_whole_rows = False
+            with rare:
+                self._fill(target, term, is_cold=True)
+
+    def _fill(self, target: Operand, term: Term, is_cold: bool = False) -> None:
         with self.indices() as indices:
+            if is_cold:
+                llvm.call(self.lower.builder, markers.COLD, llvm.VOID, [])
             value, pointer = self.value(term, indices, target.kind.dtype), self.pointer(target, indices)
             arrayobj.store_item(self.lower.context, self.lower.builder, target.kind, value, pointer)
 
 
-def allocate(lower: Lower, term: Term, kind: types.Array) -> ir.Value:
+def spread(lower: Lower, terms: Sequence[Term], ndim: int) -> list[Term]:
+    """Terms for a loop of `ndim` dimensions. A formula of fewer is computed first, and so once: it may be random."""
+    return [kept(lower, each) if isinstance(each, Formula) and each.kind.ndim < ndim else each for each in terms]
+
+
+def allocate(lower: Lower, term: Term, kind: types.Array, loop: Loop | None = None) -> ir.Value:
     """A new array that holds the term's values."""
-    shape = shape_of(lower, term)
-    loop = Loop(lower, term, shape)
-    array = lower.hold(kind, arrays.new(lower.context, lower.builder, kind, shape))
+    loop = loop or Loop(lower, term, shape_of(lower, term))
+    array = lower.hold(kind, arrays.new(lower.context, lower.builder, kind, loop.shape))
     loop.fill(Operand(kind, array), term)
     return lower.hand_over(array)
-
-
-def store(lower: Lower, target: Operand, term: Term) -> None:
-    """Write a term into an array, with the result that NumPy gives even where they overlap."""
-    builder, parts = lower.builder, _parts(lower, target)
-    loop = Loop(lower, term, cgutils.unpack_tuple(builder, parts.shape))
-    if isinstance(term, Operand) and term.kind == target.kind.copy(readonly=not term.kind.mutable) and _is_row(target):
-        source = _parts(lower, term).data
-        # `a[i:j] += x` ends by copying to itself.
-        with builder.if_then(builder.icmp_unsigned("!=", source, parts.data)):
-            cgutils.raw_memmove(builder, parts.data, source, loop.size, parts.itemsize)
-        return
-    suspects = [
-        array
-        for array in operands(term)
-        if isinstance(array.kind, types.Array)
-        if array is not target and (None in (array.port, target.port) or array.port == target.port)
-    ]
-    if not suspects:
-        loop.fill(target, term)
-        return
-    not_forwards, not_backwards = _hazards(lower, target, suspects)
-    with builder.if_else(not_forwards, likely=False) as (overlapping, separate):
-        with overlapping:
-            _store_overlapping(lower, loop, target, term, needs_copy=not_backwards)
-        with separate:
-            loop.fill(target, term)
-
-
-def _is_row(array: Operand) -> bool:
-    return bool(array.kind.ndim == 1 and array.kind.layout == "C")
-
-
-def _hazards(lower: Lower, target: Operand, sources: Sequence[Operand]) -> tuple[ir.Value, ir.Value]:
-    """Whether a forward loop, and a backward one, would read something that it has already overwritten."""
-    context, builder = lower.context, lower.builder
-
-    def extent(array: Operand) -> tuple[ir.Value, list[ir.Value], ir.Value, ir.Value]:
-        parts = _parts(lower, array)
-        start = builder.ptrtoint(parts.data, llvm.I64)
-        shape, strides = cgutils.unpack_tuple(builder, parts.shape), cgutils.unpack_tuple(builder, parts.strides)
-        if _is_row(array):
-            return start, [parts.itemsize], start, builder.add(start, builder.mul(shape[0], parts.itemsize))
-        return (
-            start,
-            strides,
-            *arrayobj.get_array_memory_extents(context, builder, array.kind, parts, shape, strides, parts.data),
-        )
-
-    start, strides, low, high = extent(target)
-    not_forwards = not_backwards = llvm.I1(0)
-    for source in sources:
-        other_start, other_strides, other_low, other_high = extent(source)
-        overlaps = builder.and_(
-            builder.icmp_unsigned("<", low, other_high), builder.icmp_unsigned("<", other_low, high)
-        )
-        unlike = llvm.I1(source.is_whole or source.kind.ndim != target.kind.ndim)
-        for stride, other in zip(strides, other_strides, strict=False):
-            unlike = builder.or_(unlike, builder.icmp_signed("!=", stride, other))
-        lead = builder.sub(other_start, start)
-        if target.kind.ndim > 1:
-            for length, other in zip(
-                *(cgutils.unpack_tuple(builder, _parts(lower, a).shape) for a in (target, source)), strict=False
-            ):
-                unlike = builder.or_(unlike, builder.icmp_signed("!=", length, other))
-            unlike = builder.or_(unlike, builder.icmp_signed("!=", lead, llvm.I64(0)))
-        lead = builder.select(builder.icmp_signed("<", strides[0], llvm.I64(0)), builder.neg(lead), lead)
-        behind, ahead = (builder.or_(unlike, builder.icmp_signed(sign, lead, llvm.I64(0))) for sign in "<>")
-        not_forwards = builder.or_(not_forwards, builder.and_(overlaps, behind))
-        not_backwards = builder.or_(not_backwards, builder.and_(overlaps, ahead))
-    return not_forwards, not_backwards
-
-
-def _store_overlapping(lower: Lower, loop: Loop, target: Operand, term: Term, needs_copy: ir.Value) -> None:
-    context, builder = lower.context, lower.builder
-    element = context.get_data_type(target.kind.dtype)
-    size = builder.select(needs_copy, builder.mul(loop.size, _parts(lower, target).itemsize), llvm.I64(1))
-    scratch = llvm.call(builder, markers.SCRATCH, llvm.BYTE_POINTER, [size, lower.scratch])
-    cause = f"MemoryError: an array that overlaps its source both ways is limited to {markers.SCRATCH_BYTES} bytes"
-    fail_if(builder, cgutils.is_null(builder, scratch), cause)
-
-    @contextlib.contextmanager
-    def backwards() -> Iterator[tuple[list[ir.Value], ir.Value, ir.Value]]:
-        with loop.indices() as counters:
-            llvm.call(builder, markers.COLD, llvm.VOID, [])
-            indices = [builder.sub(builder.sub(n, llvm.I64(1)), k) for n, k in zip(loop.shape, counters, strict=True)]
-            spare = builder.gep(builder.bitcast(scratch, element.as_pointer()), [loop.flat(indices)])
-            yield indices, spare, loop.pointer(target, indices)
-
-    with backwards() as (indices, spare, place):
-        value = loop.value(term, indices, target.kind.dtype)
-        arrayobj.store_item(context, builder, target.kind, value, builder.select(needs_copy, spare, place))
-    with builder.if_then(needs_copy), backwards() as (_, spare, place):
-        builder.store(builder.load(spare), place)
-    llvm.call(builder, markers.SCRATCH_END, llvm.VOID, [scratch])

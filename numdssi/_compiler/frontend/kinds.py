@@ -25,6 +25,11 @@ Emit = Callable[["Lower", Sequence[ir.Value]], ir.Value]
 class Call(Signature):
     """Its arguments are the bound object if any, the positional ones, then the keywords, each in the caller's order."""
 
+    inlined: "Call | None" = None
+    """The form for a statement of the author's to use, in which an array expression can fuse with the caller's."""
+    gives_numpy = False
+    """Whether, in plain Python, the result of an author's function is one of NumPy's numbers."""
+
     def __init__(self, result: types.Type, arguments: Sequence[types.Type], emit: Emit, writes: bool = False) -> None:
         super().__init__(result, tuple(arguments), None)
         self.emit = emit

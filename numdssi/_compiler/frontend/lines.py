@@ -13,9 +13,7 @@ class Lines:
 
     def describe(self, function: ir.Function, path: str) -> ir.DIValue:
         module = function.module
-        if path not in self.files:
-            self.files.append(path)
-        file = module.add_debug_info("DIFile", {"filename": str(self.files.index(path)), "directory": ""})
+        file = self._file(module, path)
         language, detail = ir.DIToken("DW_LANG_Python"), ir.DIToken("LineTablesOnly")
         unit = module.add_debug_info(
             "DICompileUnit", {"language": language, "file": file, "emissionKind": detail}, True
@@ -29,6 +27,16 @@ class Lines:
         )
         function.set_metadata("dbg", scope)
         return scope
+
+    def within(self, scope: ir.DIValue, path: str) -> ir.DIValue:
+        """A scope for the lines of another function, which are emitted in this one."""
+        parts = {"scope": scope, "file": self._file(scope.parent, path), "discriminator": 0}
+        return scope.parent.add_debug_info("DILexicalBlockFile", parts)
+
+    def _file(self, module: ir.Module, path: str) -> ir.DIValue:
+        if path not in self.files:
+            self.files.append(path)
+        return module.add_debug_info("DIFile", {"filename": str(self.files.index(path)), "directory": ""})
 
     def location(self, scope: ir.DIValue, line: int) -> ir.DIValue:
         return scope.parent.add_debug_info("DILocation", {"line": max(line, 0), "scope": scope})

@@ -7,6 +7,7 @@ from llvmlite import ir
 I1, I8, I32, I64 = (ir.IntType(width) for width in (1, 8, 32, 64))
 F32, F64, VOID = ir.FloatType(), ir.DoubleType(), ir.VoidType()
 BYTE_POINTER = I8.as_pointer()
+_LONGEST_ARRAY = 1 << 48
 
 
 class _Attributes(ir.FunctionAttributes):
@@ -37,6 +38,20 @@ def at(builder: ir.IRBuilder, base: ir.Value, offset: int | ir.Value, element: i
     return builder.bitcast(
         builder.gep(builder.bitcast(base, BYTE_POINTER), [offset], inbounds=True), element.as_pointer()
     )
+
+
+def tagged(access: ir.Instruction, name: str) -> ir.Instruction:
+    """Tell LLVM that differently named fields never overlap, whatever the indices into their banks."""
+    module = access.parent.module
+    kind = module.add_metadata([name, module.add_metadata(["state"]), I64(0)])
+    access.set_metadata("tbaa", module.add_metadata([kind, kind, I64(0)]))
+    return access
+
+
+def length(builder: ir.IRBuilder, pointer: ir.Value, tag: str) -> ir.Value:
+    value = tagged(builder.load(pointer), tag)
+    value.set_metadata("range", builder.module.add_metadata([I64(0), I64(_LONGEST_ARRAY)]))
+    return value
 
 
 def describe_pointer(argument: ir.Argument, size: int) -> None:

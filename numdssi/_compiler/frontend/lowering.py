@@ -1,21 +1,21 @@
 """Numba IR to LLVM IR for authors' code: what the typer resolved is emitted here, with the author's line on it."""
 
-import collections
 import contextlib
-import functools
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
 from llvmlite import ir as llvm_ir
 from numba.core import cgutils, ir, lowering, types
-from numba.core.typing.templates import Signature
+from numba.core.compiler import CompileResult
 
 from numdssi._model.errors import Where, is_ours
 
-from .. import markers
-from . import arrays, constants, formulas, llvm
+from . import arrays, booleans, constants, formulas, llvm, widening
 from .faults import is_fault_return
 from .formulas import ArrayCall, Formula, Operand, Term
+from .fusion.dataflow import Dataflow, node_of, operation_of
+from .fusion.deferring import Deferring
+from .fusion.inlining import size_if_inlined
 from .kinds import Bound, Call, Mistake, StructType
 
 if TYPE_CHECKING:
@@ -24,33 +24,36 @@ if TYPE_CHECKING:
 Value: TypeAlias = llvm_ir.Value
 
 
-def _writes(node: ir.Inst, call: Signature | None) -> bool:
-    return isinstance(node, ir.SetItem | ir.StaticSetItem) or getattr(call, "writes", False)
-
-
 class Lower(lowering.Lower):
     builder: llvm_ir.IRBuilder
 
     def init(self) -> None:
-        super().init()
-        calls = self.fndesc.calltypes.items()
-        self.metadata["writes"] = any(_writes(node, call) for node, call in calls)
-        self._held: dict[int, tuple[types.Type, Value, Value]] = {}
         self.typer: Typer = self.metadata["typer"]
+        self._cleans_up = self.typer.session.unwinds and not self.generator_info
+        super().init()
         self.file = self.func_ir.func_id.code.co_filename
-        self._definitions = self.func_ir._definitions
-        self._deferrable = self._find_deferrable()
-        self._deferred: dict[str, Term] = {}
+        self.flow = Dataflow(self.func_ir, self.fndesc, self.typer)
         self.voice_functions: dict[tuple[types.Type, ...], int] = {}
+        self._held: dict[int, tuple[types.Type, Value, Value]] = {}
+        self._inlined: list[Lower] = []
+        self._deferred: dict[str, Term] = {}
         self._scope: llvm_ir.DIValue | None = None
-
-    @property
-    def _cleans_up(self) -> bool:
-        return bool(self.metadata["typer"].session.counts_references) and not self.generator_info
+        self._caller_terms: Sequence[Term] | None = None
 
     @property
     def _disable_sroa_like_opt(self) -> bool:
         return self._cleans_up  # so that every variable has a slot, which is null while it holds nothing
+
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        self._deferring = Deferring(self.flow, is_inlined=False)
+        self.metadata["writes"] = any(self.flow.writes(node_of(each)) for each in self.flow.statements())
+        self.metadata["gives numpy"] = booleans.gives_numpy(self.flow)
+        self.metadata["size if inlined"] = size_if_inlined(self.flow)
+        self.metadata["body"] = self.func_ir
+        # Our own functions have no lines, so what happens in them is blamed on the author's call.
+        if not is_ours(self.file):
+            self._scope = self.typer.session.lines.describe(self.builder.function, self.file)
 
     def post_lower(self) -> None:
         if self._cleans_up:
@@ -59,7 +62,7 @@ class Lower(lowering.Lower):
 
     def _release_on_faults(self) -> None:
         """Numba leaks what a function holds when it raises. Send each such return through a block that lets go."""
-        slots = [(self.typeof(name), slot) for name, slot in self.varmap.items()]
+        slots = [(each.typeof(name), slot) for each in (self, *self._inlined) for name, slot in each.varmap.items()]
         slots += [(kind, slot) for kind, _, slot in self._held.values()]
         slots = [(kind, slot) for kind, slot in slots if self._has_references(kind)]
         exits = [block for block in self.function.blocks if is_fault_return(block.terminator)]
@@ -73,21 +76,16 @@ class Lower(lowering.Lower):
             block.terminator = None
             llvm_ir.IRBuilder(block).branch(builder.block)
         for kind, slot in slots:
-            self.context.nrt.decref(builder, kind, builder.load(slot))
+            self.context.nrt.unwind(builder, kind, builder.load(slot))
         builder.ret(fault)
 
     def _has_references(self, kind: types.Type) -> bool:
         return bool(self.context.data_model_manager[kind].contains_nrt_meminfo())
 
-    def pre_lower(self) -> None:
-        super().pre_lower()
-        # Our own functions have no lines, so what happens in them is blamed on the author's call.
-        if not is_ours(self.file):
-            self._scope = self.typer.session.lines.describe(self.builder.function, self.file)
-
     def lower_inst(self, inst: ir.Stmt) -> None:
-        if self._scope:
+        if not is_ours(self.file):
             self.builder.where = Where(self.file, self.loc.line)
+        if self._scope:
             self.builder.debug_metadata = self.typer.session.lines.location(self._scope, self.loc.line)
         try:
             self._lower_statement(inst)
@@ -100,13 +98,12 @@ class Lower(lowering.Lower):
             raise
 
     def _lower_statement(self, inst: ir.Stmt) -> None:
-        call = self.fndesc.calltypes.get(inst) if not isinstance(inst, ir.Assign) else None
-        if isinstance(inst, ir.Assign) and inst.target.name in self._deferrable:
-            self._deferred[inst.target.name] = self._lower_term(inst.value)
-        elif (isinstance(inst, ir.Del) and inst.value in self._deferrable) or self._ends_update_in_place(inst):
+        if isinstance(inst, ir.Assign) and inst.target.name in self._deferring:
+            self._deferred[inst.target.name] = self._lower_term(inst)
+        elif (isinstance(inst, ir.Del) and inst.value in self._deferring) or self._ends_update_in_place(inst):
             pass
-        elif isinstance(call, Call):
-            result = self._emit(call, self._arguments(inst))
+        elif call := self.flow.call_of(inst):
+            result = self._materialised(self._emit(call, self.flow.arguments(inst)))
             if result is not None:
                 self.decref(call.return_type, result)
         else:
@@ -116,59 +113,49 @@ class Lower(lowering.Lower):
         """`self.array += x` ends by assigning the array to the field that holds it already."""
         if not isinstance(inst, ir.SetAttr) or not isinstance(self.typeof(inst.value.name), types.Array):
             return False
-        update = self._source(inst.value)
-        if not isinstance(update, ir.Expr) or update.op != "inplace_binop":
+        update, owner = self.flow.source(inst.value), self.typeof(inst.target.name)
+        has_setter = isinstance(owner, StructType) and isinstance(getattr(owner.struct.cls, inst.attr, None), property)
+        if operation_of(update) != "inplace_binop" or has_setter:
             return False
-        field = self._source(update.lhs)
-        is_field = isinstance(field, ir.Expr) and field.op == "getattr"
-        return is_field and (field.value, field.attr) == (inst.target, inst.attr)
-
-    def _source(self, variable: ir.Var) -> ir.Inst:
-        """The expression that gives a variable its value, if there is just one."""
-        definitions = self._definitions.get(getattr(variable, "name", ""), [])
-        source = definitions[0] if len(definitions) == 1 else None
-        return self._source(source) if isinstance(source, ir.Var) else source
+        field = self.flow.source(update.lhs)
+        if operation_of(field) != "getattr" or field.attr != inst.attr:
+            return False
+        return bool(field.value == inst.target)
 
     def lower_assign(self, ty: types.Type, inst: ir.Stmt) -> Value:
-        if isinstance(inst.value, ir.Const | ir.Global | ir.FreeVar) and inst.value.value is not ir.UNDEFINED:
-            return constants.emit(self, self.typer.session.baked, ty, inst.value.value)
+        value = inst.value
+        if isinstance(value, ir.Const | ir.Global | ir.FreeVar) and value.value is not ir.UNDEFINED:
+            return constants.emit(self, self.typer.session.baked, ty, value.value)
+        if isinstance(value, ir.Arg) and self._caller_terms is not None:
+            operand = formulas.kept(self, self._caller_terms[value.index])
+            return self._converted(self.hand_over(operand.value), operand.kind, ty)
+        source = value.value if operation_of(value) == "cast" else value
+        if isinstance(source, ir.Var) and widening.copies(given := self.typeof(source.name), ty):
+            widening.check_copy(self.flow, source, inst.target)
+            return self._converted(self.share(given, self.loadvar(source.name)), given, ty)
         return super().lower_assign(ty, inst)
 
     def lower_expr(self, resty: types.Type, expr: ir.Expr) -> Value:
-        call = self._call_of(expr)
+        call = booleans.logical(self.flow, expr) or self.flow.call_of(expr)
         if call is None:
             return super().lower_expr(resty, expr)
-        result = self._materialised(self._emit(call, self._arguments(expr)))
-        return self.context.cast(self.builder, result or self.context.get_dummy_value(), call.return_type, resty)
+        result = self._materialised(self._emit(call, self.flow.arguments(expr)))
+        return self._converted(result or self.context.get_dummy_value(), call.return_type, resty)
 
-    def _materialised(self, result: Value | Formula) -> Value:
+    def _converted(self, value: Value, given: types.Type, wanted: types.Type) -> Value:
+        """Takes a reference, and gives one."""
+        if widening.copies(given, wanted):
+            copy = wanted.copy(layout="C", readonly=False)
+            value = self._materialised(formulas.converted(Operand(given, self.hold(given, value)), copy))
+            given = copy
+        return self.context.cast(self.builder, value, given, wanted)
+
+    def _materialised(self, result: Value | Term) -> Value:
         if not isinstance(result, Formula):
             return result
         array = formulas.allocate(self, result, result.kind)
         self.release_terms([result])
         return array
-
-    def _call_of(self, expr: ir.Expr) -> Call | None:
-        if expr.op == "getattr":
-            return self.typer.attribute(self.typeof(expr.value.name), expr.attr)
-        call = self.fndesc.calltypes.get(expr)
-        return call if isinstance(call, Call) else None
-
-    def _arguments(self, node: ir.Inst) -> list[ir.Var]:
-        """The variables that a statement or an expression passes, in the order of its `Call`."""
-        if isinstance(node, ir.SetAttr):
-            return [node.target, node.value]
-        if isinstance(node, ir.SetItem | ir.StaticSetItem):
-            return [node.target, getattr(node, "index_var", node.index), node.value]
-        if node.op in ("binop", "inplace_binop"):
-            return [node.lhs, node.rhs]
-        if node.op in ("getitem", "static_getitem"):
-            return [node.value, node.index if node.op == "getitem" else node.index_var]
-        if node.op != "call":
-            return [node.value]
-        this = [node.func] if isinstance(self.typeof(node.func.name), Bound | StructType) else []
-        starred = range(len(self.typeof(node.vararg.name))) if node.vararg else ()
-        return [*this, *node.args, *(lowering._VarArgItem(node.vararg, i) for i in starred), *dict(node.kws).values()]
 
     def _load(self, variable: ir.Var, kind: types.Type) -> Value:
         if isinstance(variable, ir.Var) and isinstance(self.typeof(variable.name), Bound):
@@ -192,63 +179,46 @@ class Lower(lowering.Lower):
     def _term(self, variable: ir.Var, kind: types.Type) -> Term:
         if getattr(variable, "name", None) in self._deferred:
             return self._deferred.pop(variable.name)
-        return Operand(kind, self.hold(kind, self.share(kind, self._load(variable, kind))), self._port_of(variable))
+        value = self.hold(kind, self.share(kind, self._load(variable, kind)))
+        return Operand(kind, value, self.flow.origin(variable))
 
-    def _lower_term(self, expr: ir.Expr) -> Term:
-        call = self._call_of(expr)
-        assert call is not None
-        if expr.op == "getattr":  # a method, such as the `max` of `np.abs(x).max()`
-            return self._term(expr.value, call.args[0])
-        return self._emit(call, self._arguments(expr))
+    def _lower_term(self, inst: ir.Assign) -> Term:
+        if isinstance(inst.value, ir.Arg) and self._caller_terms is not None:
+            return self._caller_terms[inst.value.index]
+        if source := self._deferring.passed_on(inst.value):
+            term = self._term(source, self.typeof(source.name))
+        else:
+            call = self.flow.call_of(inst.value)
+            assert call is not None
+            term = self._emit(call, self.flow.arguments(inst.value))
+        if not inst.target.name.startswith("$") or operation_of(inst.value) == "cast":
+            formulas.settle(self, term)
+        return term
+
+    def inline(self, compiled: CompileResult, arguments: Sequence[Term]) -> Term:
+        """Emit here the one block of a function that gives a formula."""
+        inner = Lower(self.context, self.library, compiled.fndesc, compiled.metadata["body"], compiled.metadata)
+        for name in ("builder", "module", "function", "voice_functions", "_held", "_inlined", "_cleans_up"):
+            setattr(inner, name, getattr(self, name))
+        self._inlined.append(inner)
+        inner._caller_terms, inner._deferring = arguments, Deferring(inner.flow, is_inlined=True)
+        inner.flow.argument_origins = dict(enumerate(map(formulas.origin_of, arguments)))
+        if not is_ours(inner.file) and (outer := self.builder.function.metadata.get("dbg")):
+            inner._scope = self.typer.session.lines.within(outer, inner.file)
+        place = getattr(self.builder, "where", None), self.builder.debug_metadata
+        (block,) = inner.blocks.values()
+        for statement in block.body[:-1]:
+            inner.loc = statement.loc
+            inner.lower_inst(statement)
+        self.builder.where, self.builder.debug_metadata = place
+        return inner._deferred.pop(block.terminator.value.name)
+
+    # What the rules' emitters use.
 
     def release_terms(self, terms: Sequence[Term]) -> None:
         for term in terms:
             for operand in formulas.operands(term):
                 self.decref(operand.kind, self.hand_over(operand.value))
-
-    def _port_of(self, variable: ir.Var) -> str | None:
-        source = self._source(variable)
-        operation = getattr(source, "op", None)
-        if (
-            source
-            and operation in ("getitem", "static_getitem")
-            and isinstance(self.typeof(source.value.name), types.Array)
-        ):
-            return self._port_of(source.value)
-        if source and operation == "getattr" and isinstance(owner := self.typeof(source.value.name), StructType):
-            return source.attr if source.attr in owner.ports else "" if source.attr in owner.struct.fields else None
-        return None
-
-    def _find_deferrable(self) -> set[str]:
-        """The unnamed array expressions whose only use is in another one."""
-        statements = [each for block in self.blocks.values() for each in block.body if not isinstance(each, ir.Del)]
-        mentions = collections.Counter(name for each in statements for name in {v.name for v in each.list_vars()})
-        deferrable = set()
-        for block in self.blocks.values():
-            wanted: set[str] = set()
-            for statement in reversed(block.body):
-                node = statement.value if isinstance(statement, ir.Assign) else statement
-                call = self.fndesc.calltypes.get(node) if isinstance(node, ir.Expr | ir.Stmt) else None
-                name = statement.target.name if isinstance(statement, ir.Assign) else ""
-                is_method = getattr(node, "op", None) == "getattr" and isinstance(self.typeof(name), Bound)
-                is_spent = name in wanted and name.startswith("$") and mentions[name] == 2
-                if is_spent and (is_method or getattr(call, "defers", False)):
-                    deferrable.add(name)
-                if _writes(node, call):  # what comes before it must read its arrays first
-                    wanted = {each for each in wanted if self._reads_only_constants(each)}
-                if isinstance(call, ArrayCall) or name in deferrable:
-                    names = [getattr(variable, "name", "") for variable in self._arguments(node)]
-                    wanted.update(each for each in names if names.count(each) == 1)
-        return deferrable
-
-    def _reads_only_constants(self, name: str) -> bool:
-        """Whether no array that can be written goes into an expression."""
-        source = self._definitions.get(name, [None])[0]
-        if not isinstance(source, ir.Expr) or not isinstance(self.fndesc.calltypes.get(source), ArrayCall):
-            return not getattr(self.typeof(name), "mutable", False) if name else True
-        return all(self._reads_only_constants(getattr(each, "name", "")) for each in self._arguments(source))
-
-    # What the rules' emitters use.
 
     def _as_argument(self, value: Value, given: types.Type, wanted: types.Type) -> Value:
         if isinstance(given, types.BaseTuple) and isinstance(wanted, types.Array):
@@ -279,13 +249,6 @@ class Lower(lowering.Lower):
         if id(value) in self._held:
             self.builder.store(value.type(None), self._held[id(value)][2])
         return value
-
-    @functools.cached_property
-    def scratch(self) -> Value:
-        """Stack memory for one statement at a time."""
-        with self.builder.goto_entry_block():
-            memory = self.builder.alloca(llvm.I64, markers.SCRATCH_BYTES // 8)
-            return self.builder.bitcast(memory, llvm.BYTE_POINTER)
 
     def read_record(self, kind: types.Record, record: Value, name: str) -> Value:
         field = llvm.at(self.builder, record, kind.offset(name), llvm.I32)

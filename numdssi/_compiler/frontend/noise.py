@@ -66,7 +66,7 @@ def _emit_restart(lower: Lower, values: Sequence[ir.Value]) -> None:
 
 PRIMITIVES: dict[object, Callable[..., Call]] = {
     _bits: lambda typer: Call(types.uint32, (), _emit_bits),
-    _set_seed: lambda typer, seed: Call(types.none, (types.uint32,), _emit_restart),
+    _set_seed: lambda typer, seed: Call(types.none, (types.uint32,), _emit_restart, writes=True),
     restart: lambda typer: Call(types.none, (), _emit_restart),
 }
 

@@ -22,6 +22,9 @@ def check_call(function: Callable[..., Any], arguments: Sequence[types.Type], ke
     indices = arguments if function is slice else arguments[1:2] if is_indexing else ()
     if any(isinstance(kind, types.Float) for kind in indices):
         raise float_index()
+    changes_slice = function in (operator.setitem, operator.delitem) and isinstance(arguments[1], types.SliceType)
+    if changes_slice and isinstance(first, types.List) and not isinstance(first.dtype, types.Number | types.Boolean):
+        raise Mistake("only a list of numbers can have a slice replaced", "Join slices instead: a[:i] + b + a[j:]")
     if function in (bool, operator.not_) and isinstance(first, types.Array):
         raise Mistake("an array is neither true nor false", "Index it, or use .any(), .all() or len().")
     if function is operator.setitem and isinstance(first, types.Record):

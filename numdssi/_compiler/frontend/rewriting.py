@@ -22,19 +22,25 @@ import numpy as np
 from numdssi._api.plain import unwrapped
 from numdssi._model.errors import Where
 
-from . import binding, containers, elementwise, printing, statements
+from . import binding, containers, printing, statements
+from .fusion import chains
 from .kinds import NOTHING, Misplaced
 
 _LONGEST_UNROLLING = 16
 _EXTREME = ("_total_, _seen_ = _nothing_, False", "_total_, _seen_ = {}(_total_, _item_) if _seen_ else _item_, True")
 _EXTREME_END = "if not _seen_: raise ValueError('an empty sequence has no extreme')\nreturn _total_"
 # Before the loops, inside them and after them.
-_FOLDS = {
+_FOLDS: dict[object, tuple[str, str, str]] = {
     sum: ("_total_ = _nothing_", "_total_ = _accumulate_(_total_, _item_)", "return _total_"),
     any: ("pass", "if _item_: return True", "return False"),
     all: ("pass", "if not _item_: return False", "return True"),
     min: (_EXTREME[0], _EXTREME[1].format("min"), _EXTREME_END),
     max: (_EXTREME[0], _EXTREME[1].format("max"), _EXTREME_END),
+}
+# A list is made whole before it is looked at.
+_LIST_FOLDS: dict[object, tuple[str, str, str]] = {
+    any: ("_total_ = False", "_total_ |= bool(_item_)", "return _total_"),
+    all: ("_total_ = True", "_total_ &= bool(_item_)", "return _total_"),
 }
 
 
@@ -128,7 +134,7 @@ class _Rewriter(ast.NodeTransformer):
         if isinstance(node, ast.For):
             return _is_unrollable(node)
         if isinstance(node, ast.Assign | ast.AugAssign) and statements.is_array_assignment(node):
-            return len(getattr(node, "targets", ())) > 1 or statements.first_branch(node, self._value) is not None
+            return len(getattr(node, "targets", ())) > 1 or statements.first_branch(node, self._is_plain) is not None
         return isinstance(node, ast.List | ast.JoinedStr) or any(map(_is_built_text, _messages(node)))
 
     def compiled(self, definition: ast.FunctionDef) -> types.FunctionType:
@@ -188,16 +194,25 @@ class _Rewriter(ast.NodeTransformer):
         """A formula must reach its one store without a branch on the way."""
         if not statements.is_array_assignment(node):
             return self.generic_visit(node)
-        if branch := statements.first_branch(node, self._value):
-            steps = statements.hoisted(node, branch)
-            self.generic_visit(steps)
-            return steps.body
+        if branch := statements.first_branch(node, self._is_plain):
+            return self.generic_visit(statements.hoisted(node, branch))
         self.generic_visit(node)
-        while len(getattr(node, "targets", ())) > 1:
-            first = node.targets.pop(0)
-            index = statements.as_value(first.slice, lambda *parts: self._call(slice, list(parts), node))
-            node.value = self._call(elementwise.store_and_pass, [node.value, first.value, index], node)
-        return node
+        targets = getattr(node, "targets", ())
+        if len(targets) < 2 or not all(self._is_plain(part) for each in targets for part in (each.value, each.slice)):
+            return node
+        arguments = [node.value]
+        for each in targets:
+            arguments += [each.value, statements.as_value(each.slice, lambda *parts: self._call(slice, [*parts], node))]
+        return ast.copy_location(ast.Expr(self._call(chains.store_in_each, arguments, node)), node)
+
+    def _is_plain(self, node: ast.AST) -> bool:
+        """Whether an expression has no effect, and reads no element of an array."""
+        if isinstance(node, ast.Attribute) and self._value(node) is None:
+            is_own = self._cls and getattr(node.value, "id", None) == self._function.__code__.co_varnames[0]
+            return bool(is_own) and not isinstance(inspect.getattr_static(self._cls, node.attr, None), property)
+        if isinstance(node, ast.Call | ast.Subscript | ast.NamedExpr | ast.Yield):
+            return False
+        return all(map(self._is_plain, ast.iter_child_nodes(node)))
 
     visit_AugAssign = visit_Assign
 
@@ -237,7 +252,11 @@ class _Rewriter(ast.NodeTransformer):
         if not (fold := self._fold_of(node)):
             return node
         result = self._folded(fold, node.args[0])
-        return ast.copy_location(ast.BinOp(node.args[1], ast.Add(), result), node) if node.args[1:] else result
+        if not node.args[1:]:
+            return result
+        # A list is made before the start is read, and a generator runs after.
+        first, second = (result, node.args[1]) if isinstance(node.args[0], ast.ListComp) else (node.args[1], result)
+        return ast.copy_location(ast.BinOp(first, ast.Add(), second), node)
 
     def _this(self, place: ast.AST) -> ast.expr:
         return ast.copy_location(ast.Name(self._function.__code__.co_varnames[0], ast.Load()), place)
@@ -261,7 +280,10 @@ class _Rewriter(ast.NodeTransformer):
             or not isinstance(node.args[0], ast.GeneratorExp | ast.ListComp)
         ):
             return None
-        return next((fold for function, fold in _FOLDS.items() if function is self._value(node.func)), None)
+        if any(isinstance(each, ast.NamedExpr) for each in ast.walk(node)):
+            return None
+        folds = {**_FOLDS, **_LIST_FOLDS} if isinstance(node.args[0], ast.ListComp) else _FOLDS
+        return next((fold for function, fold in folds.items() if function is self._value(node.func)), None)
 
     def _folded(self, fold: tuple[str, str, str], node: Any) -> Any:
         """`sum(x for ...)` and its kin, as a call of a function that holds the loops."""

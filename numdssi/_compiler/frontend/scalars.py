@@ -84,17 +84,20 @@ def maths(builder: ir.IRBuilder, name: str, *values: ir.Value) -> ir.Value:
     return llvm.call(builder, f"llvm.{name}.{kind.intrinsic_name}", kind, values)
 
 
-def _arithmetic(real: str, whole: str) -> Rule:
+def _arithmetic(real: str, whole: str, logical: str | None = None) -> Rule:
     def rule(a: types.Type, b: types.Type) -> Call:
-        kind = common(a, b)
-        return simple(kind, (kind, kind), getattr(ir.IRBuilder, real if isinstance(kind, types.Float) else whole))
+        kind = _same(a, b) if logical else common(a, b)
+        name = logical if kind == types.boolean else real if isinstance(kind, types.Float) else whole
+        return simple(kind, (kind, kind), getattr(ir.IRBuilder, str(name)))
 
     return rule
 
 
-rule_for(operator.add, operator.iadd, np.add)(_arithmetic("fadd", "add"))
+rule_for(operator.add, operator.iadd)(_arithmetic("fadd", "add"))
+rule_for(np.add)(_arithmetic("fadd", "add", "or_"))
 rule_for(operator.sub, operator.isub, np.subtract)(_arithmetic("fsub", "sub"))
-rule_for(operator.mul, operator.imul, np.multiply)(_arithmetic("fmul", "mul"))
+rule_for(operator.mul, operator.imul)(_arithmetic("fmul", "mul"))
+rule_for(np.multiply)(_arithmetic("fmul", "mul", "and_"))
 
 
 @rule_for(operator.truediv, operator.itruediv, np.divide)
@@ -257,7 +260,7 @@ def _negate(a: types.Type) -> Call:
     return simple(kind, (kind,), ir.IRBuilder.fneg if isinstance(kind, types.Float) else ir.IRBuilder.neg)
 
 
-@rule_for(abs, np.abs, np.fabs, math.fabs)
+@rule_for(abs, np.fabs, math.fabs)
 def _absolute(a: types.Type) -> Call:
     kind = common(a)
     if isinstance(kind, types.Float):
@@ -265,6 +268,9 @@ def _absolute(a: types.Type) -> Call:
     return simple(
         kind, (kind,), lambda builder, x: builder.select(compare(builder, "<", kind, x, x.type(0)), builder.neg(x), x)
     )
+
+
+rule_for(np.abs)(lambda a: RULES[bool](a) if isinstance(a, types.Boolean) else _absolute(a))
 
 
 @rule_for(np.sign)

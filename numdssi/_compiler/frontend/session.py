@@ -1,5 +1,6 @@
 """One build: compiles each of the author's functions once for each set of argument types."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,14 +14,15 @@ from numdssi._model.errors import Error, Where
 
 from . import binding, diagnosis
 from .constants import Baked
+from .fusion.inlining import InlinedCall
 from .kinds import Call, Known, Mistake, StructType
 from .lines import Lines
 from .lowering import Lower
 from .preparing import Prepare, Translate, prepared
-from .target import descriptor
+from .target import DEEPEST_CALLS, descriptor
 from .typer import Typer
 
-_DEEPEST_CALLS = 32
+_MOST_NESTED_USES = 64  # with other types each time, as a method of the nodes of a tree has
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
@@ -33,9 +35,9 @@ class Session:
     def __init__(self) -> None:
         self.baked, self.lines, self.mistakes = Baked(), Lines(), diagnosis.Mistakes()
         self._compiled: dict[tuple[Callable[..., Any], tuple[types.Type, ...]], CompileResult | Mistake | None] = {}
-        # None while under way
-        self._depth = 0
-        self.counts_references = False
+        """None while it is under way."""
+        self._under_way: list[Callable[..., Any]] = []
+        self.unwinds = False
         """Whether the code now being compiled must let go of its arrays when it faults."""
         self.ticks: dict[str, Where] = {}
 
@@ -52,17 +54,20 @@ class Session:
             raise self.mistakes.explain(error, function) from error
 
     def _compile(self, function: Any, kinds: tuple[types.Type, ...]) -> CompileResult:
-        if self._compiled.get((function, kinds), True) is None or self._depth > _DEEPEST_CALLS:
+        if self._compiled.get((function, kinds), True) is None or self._under_way.count(function) > _MOST_NESTED_USES:
             raise Mistake(f"{function.__name__} calls itself, which could overflow the host's stack", "Use a loop.")
+        if len(self._under_way) >= DEEPEST_CALLS:
+            cause = f"this call is nested more than {DEEPEST_CALLS} deep, which is the limit"
+            raise Mistake(cause, "Call the functions one after another, or in a loop.")
         if (function, kinds) not in self._compiled:
             self._compiled[function, kinds] = None
-            self._depth += 1
+            self._under_way.append(function)
             try:
                 self._compiled[function, kinds] = self.explained(function, lambda: self._run_numba(function, kinds))
             except Mistake as mistake:
                 self._compiled[function, kinds] = mistake
             finally:
-                self._depth -= 1
+                self._under_way.pop()
         result = self._compiled[function, kinds]
         if isinstance(result, Mistake):
             raise result
@@ -93,7 +98,11 @@ class Session:
             passed = [part.emit(lower, values) for part in parts]
             return lower.context.call_internal(lower.builder, compiled.fndesc, compiled.signature, passed)
 
-        return Call(result, given, emit, compiled.metadata["writes"])
+        call = Call(result, given, emit, compiled.metadata["writes"])
+        call.gives_numpy = compiled.metadata["gives numpy"]
+        if compiled.metadata["size if inlined"] and not function.__code__.co_flags & inspect.CO_VARARGS:
+            call.inlined = InlinedCall(compiled, parts, given)
+        return call
 
 
 def _class_of(kind: types.Type) -> type | None:

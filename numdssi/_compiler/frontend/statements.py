@@ -2,6 +2,9 @@
 
 import ast
 import copy
+import functools
+import itertools
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -73,34 +76,30 @@ def as_value(index: ast.expr, make_slice: Callable[..., ast.expr]) -> ast.expr:
     return make_slice(*bounds, *[index.step] * bool(index.step))
 
 
-def first_branch(statement: ast.Assign | ast.AugAssign, value_of: Resolver) -> ast.expr | None:
-    """The first part of the right side that chooses between paths, if it can be decided before the rest."""
+def first_branch(statement: ast.Assign | ast.AugAssign, is_plain: Callable[[ast.AST], bool]) -> ast.IfExp | None:
+    """The first conditional expression of the right side, if its test gives the same when made before the rest."""
     nodes = list(ast.walk(statement.value))
-    branches: list[Any] = [
-        each for each in nodes if isinstance(each, ast.IfExp | ast.BoolOp) or len(getattr(each, "ops", ())) > 1
-    ]
+    branches = [each for each in nodes if isinstance(each, ast.IfExp)]
     if not 0 < len(branches) <= _MOST_BRANCHES or any(isinstance(each, _SCOPES) for each in nodes):
         return None
     first = min(branches, key=lambda each: (each.lineno, each.col_offset))
-    deciding = list(ast.walk(first.test if isinstance(first, ast.IfExp) else first))
-    for call in (each for each in nodes if isinstance(each, ast.Call)):
-        comes_first = call in deciding or (call.end_lineno, call.end_col_offset) <= (first.lineno, first.col_offset)
-        function = value_of(call.func)
-        is_pure = getattr(function, "__module__", None) in ("builtins", "math", "numpy") or hasattr(function, "nin")
-        if comes_first and not is_pure:
+    parents = {child: node for node in nodes for child in ast.iter_child_nodes(node)}
+    earlier: list[ast.AST] = [*ast.iter_child_nodes(statement.target)] if isinstance(statement, ast.AugAssign) else []
+    node: ast.AST = first
+    while node in parents:
+        if isinstance(parents[node], ast.BoolOp | ast.IfExp | ast.Compare):  # which may skip it
             return None
-    return first
+        earlier += itertools.takewhile(functools.partial(operator.is_not, node), ast.iter_child_nodes(parents[node]))
+        node = parents[node]
+    is_local = all(not isinstance(each, ast.Attribute | ast.Call | ast.Subscript) for each in ast.walk(first.test))
+    is_first = all(isinstance(each, ast.Name | ast.Constant | ast.operator) for each in earlier)
+    return first if is_local or is_first or all(map(is_plain, (first.test, *earlier))) else None
 
 
-def hoisted(statement: ast.Assign | ast.AugAssign, branch: ast.expr) -> ast.Module:
-    """Statements that take the branch first."""
+def hoisted(statement: ast.Assign | ast.AugAssign, branch: ast.IfExp) -> ast.If:
+    """The statement twice, under the branch."""
 
     def having(replacement: ast.expr) -> ast.stmt:
         return copy.deepcopy(statement, {id(branch): copy.deepcopy(replacement)})
 
-    if isinstance(branch, ast.IfExp):
-        choice = ast.If(branch.test, [having(branch.body)], [having(branch.orelse)])
-        return ast.Module([ast.copy_location(choice, statement)], [])
-    name = f"_flag{branch.lineno}_{branch.col_offset}_"
-    first = ast.copy_location(ast.Assign([ast.Name(name, ast.Store())], branch), statement)
-    return ast.Module([first, having(ast.copy_location(ast.Name(name, ast.Load()), branch))], [])
+    return ast.copy_location(ast.If(branch.test, [having(branch.body)], [having(branch.orelse)]), statement)

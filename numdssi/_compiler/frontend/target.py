@@ -8,7 +8,7 @@ import contextlib
 import functools
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -18,6 +18,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.funcdesc import FunctionDescriptor
 from numba.core.runtime import rtsys
 from numba.core.typing.templates import Signature
+from numba.cpython import listobj
 
 from numdssi._model.targets import levels_of, machine
 
@@ -25,9 +26,11 @@ from .. import markers
 from . import arrays, llvm
 from .faults import CallConvention
 from .kinds import nothing
+from .memory.allocator import Allocator
 
 NAME = "numdssi"
-_EXTRA_FRAMES = 3000  # each call in an author's code is compiled some forty Python frames below its caller
+DEEPEST_CALLS = 128
+_EXTRA_FRAMES = 60 * DEEPEST_CALLS  # each call in an author's code is compiled some forty frames below its caller
 _SETTINGS = ("DEBUG", "DUMP_", "TRACE", "FULL_TRACEBACKS", "DISABLE_JIT", "EXTEND_VARIABLE_LIFETIMES", "JIT_COVERAGE")
 
 
@@ -71,6 +74,10 @@ class _Codegen(codegen.Codegen):
         raise NotImplementedError
 
 
+def _has_room(builder: ir.IRBuilder, items: listobj.ListInstance) -> ir.Value:
+    return builder.icmp_signed("<", items.size, items._payload.allocated)
+
+
 class Context(cpu.CPUContext):
     allow_dynamic_globals = False
     enable_boundscheck = property(lambda self: True, lambda self, value: None)
@@ -97,13 +104,24 @@ class Context(cpu.CPUContext):
         return CallConvention(self)
 
     @functools.cached_property
-    def nrt(self) -> arrays.Allocator:
-        return arrays.Allocator(self, self.enable_nrt)
+    def nrt(self) -> Allocator:
+        return Allocator(self, self.enable_nrt)
 
     def get_function(self, fn: object, sig: Signature, _firstcall: bool = True) -> Callable[..., ir.Value]:
         if isinstance(fn, types.BoundFunction) and fn.typing_key == "array.reshape":
             return lambda builder, values, loc=None: arrays.reshape(self, builder, sig.as_function(), values)
-        return super().get_function(fn, sig, _firstcall)
+        implementation = super().get_function(fn, sig, _firstcall)
+        if isinstance(fn, types.BoundFunction) and fn.typing_key == "list.pop":
+            return lambda builder, values, loc=None: self._pop(builder, implementation, sig.recvr, values)
+        return implementation
+
+    def _pop(
+        self, builder: ir.IRBuilder, pop: Callable[..., ir.Value], kind: types.List, values: Sequence[ir.Value]
+    ) -> ir.Value:
+        """Numba's `pop(index)` leaves a copy of the last item behind, which the next `append` would release again."""
+        item, items = pop(builder, values), listobj.ListInstance(self, builder, kind, values[0])
+        items.zfill(items.size, builder.add(items.size, builder.zext(_has_room(builder, items), llvm.I64)))
+        return item
 
     def post_lowering(self, module: ir.Module, library: Library) -> None:
         pass

@@ -19,6 +19,7 @@ from numdssi._api.events import segments
 from numdssi._api.plain import init_hook
 from numdssi._api.state import struct_of
 from numdssi._api.voices import Pool
+from numdssi._model import readings
 
 from . import (
     attributes,
@@ -29,6 +30,7 @@ from . import (
     diagnosis,
     elementwise,
     fallback,
+    functions,  # noqa: F401 (it adds to the rules of scalars)
     indexing,
     library,
     noise,
@@ -37,7 +39,9 @@ from . import (
     scalars,
     series,
     voices,
+    widening,
 )
+from .fusion import chains
 from .kinds import Bound, Call, Known, Mistake, StructType, is_real, nothing, shown, strong, weak_float
 
 if TYPE_CHECKING:
@@ -49,7 +53,7 @@ _PRIMITIVES: dict[object, Callable[..., Call]] = {
     **voices.PRIMITIVES,
     **preparing.PRIMITIVES,
     binding.with_keywords: binding.resolve_with_keywords,
-    elementwise.store_and_pass: elementwise.resolve_store_and_pass,
+    chains.store_in_each: chains.resolve,
     segments: lambda typer, *kinds: indexing.segments(*kinds),
     publish: lambda typer, *kinds: indexing.publish(*kinds),
 }
@@ -102,7 +106,7 @@ class Typer:
             return scalars.common(first, second)
         if {first, second} in ({weak_float, types.complex64}, {types.uint64, types.int64}):
             return types.complex64 if weak_float in (first, second) else types.uint64
-        kind = typing.BaseContext.unify_pairs(self, first, second)
+        kind = widening.unified(first, second) or typing.BaseContext.unify_pairs(self, first, second)
         if kind is None:
             self.session.mistakes.clash = first, second
         return kind
@@ -199,11 +203,14 @@ class Typer:
         holder = owner.pymod if isinstance(owner, types.Module) else owner.value
         if noise.is_random(holder):
             raise noise.unsupported()
-        if not hasattr(holder, name):
+        if name == "__init__" and isinstance(holder, type):
+            return self.constant(init_hook(holder), owner)
+        try:
+            value = readings.attribute(holder, name)
+        except AttributeError:
             remedy = diagnosis.suggestion(name, dir(holder)) or "Check the spelling."
-            raise Mistake(f"{getattr(holder, '__name__', owner)} has no attribute {name}", remedy)
-        is_hook = name == "__init__" and isinstance(holder, type)
-        return self.constant(init_hook(holder) if is_hook else getattr(holder, name), owner)
+            raise Mistake(f"{getattr(holder, '__name__', owner)} has no attribute {name}", remedy) from None
+        return self.constant(value, owner)
 
     def call(
         self, function: Any, arguments: Sequence[types.Type], keywords: dict[str, types.Type] | None = None

@@ -10,7 +10,7 @@ from numba.core import cgutils, types
 
 from numdssi._api import lanes
 from numdssi._api.state import members_of
-from numdssi._model import layout
+from numdssi._model import layout, scratch
 from numdssi._model.errors import Where
 
 from .. import markers
@@ -70,7 +70,7 @@ def _clear(typer: Typer, synth: types.Type, outputs: types.Type) -> Call:
             cgutils.memset(builder, array.data, builder.mul(length, array.itemsize), 0)
         return lengths[0]
 
-    return Call(types.int64, (synth, outputs), emit)
+    return Call(types.int64, (synth, outputs), emit, writes=True)
 
 
 def _mix(typer: Typer, outputs: types.Type, frame: types.Type, samples: types.Type) -> Call:
@@ -107,7 +107,9 @@ class _Functions:
             lower.typer.session.ticks[f"{markers.STEP}{defined[key]}"] = Where(code.co_filename, code.co_firstlineno)
             self._define_alone(lower, self._define_step(lower, defined[key]), defined[key])
         rate = builder.load(llvm.at(builder, context_of(builder), layout.SAMPLE_RATE, llvm.I64))
-        shared = [*cgutils.unpack_tuple(builder, synth, 2), builder.extract_value(row, 0), rate]
+        row = builder.extract_value(row, 0)
+        offset = builder.sub(*(builder.ptrtoint(each, llvm.I64) for each in (row, context_of(builder))))
+        shared = [*cgutils.unpack_tuple(builder, synth, 2), row, builder.or_(rate, builder.shl(offset, llvm.I64(32)))]
         pointers = [array.data for array in _unpack(lower, outputs)]
         return llvm.call(builder, f"{prefix}{defined[key]}", result, [*shared, *numbers, *pointers])
 
@@ -130,9 +132,12 @@ class _Functions:
         midi = type_of_field(self.row.member, "_voices_midi")
         reference = builder.insert_value(voice, field_pointer(builder, self.row.member, voice, "_voices_midi"), 0)
         noise = llvm.at(builder, field_pointer(builder, midi, reference, "_noise"), 0, llvm.I32)
-        local = builder.bitcast(builder.alloca(llvm.I64, layout.CONTEXT_SIZE // 8), llvm.BYTE_POINTER)
+        local = llvm.at(builder, builder.alloca(llvm.I64, (layout.CONTEXT_SIZE - scratch.HEAP) // 8), -scratch.HEAP)
         builder.context_pointer = local
-        builder.store(rate, llvm.at(builder, local, layout.SAMPLE_RATE, llvm.I64))
+        state = llvm.at(builder, row, builder.neg(builder.lshr(rate, llvm.I64(32))))
+        heap, own = (llvm.at(builder, each, scratch.HEAP, llvm.BYTE_POINTER) for each in (state, local))
+        builder.store(builder.load(heap), own)
+        builder.store(builder.and_(rate, llvm.I64(2**32 - 1)), llvm.at(builder, local, layout.SAMPLE_RATE, llvm.I64))
         builder.store(builder.load(noise), llvm.at(builder, local, layout.NOISE, llvm.I32))
         with lower.building(builder):
             arrays = [view_of(lower.context, builder, _SAMPLES, pointer, llvm.I64(0)) for pointer in pointers]

@@ -23,7 +23,7 @@ from .emitting.writer import UNROLL_DEFINITION
 from .explain import Explanation, line_of
 from .ir import assembly
 from .pipeline import CHEAPEN, ORDER_SUMS, UNROLL, VECTORISE, Pipeline
-from .scalar import simplifying, standins, support
+from .scalar import references, simplifying, standins, support, temporaries
 from .scalar.audit import audit
 from .scalar.cheapening import cheapen
 from .scalar.sums import order_sums
@@ -66,10 +66,14 @@ class AudioCode:
     ) -> None:
         self._baseline, self._files = baseline, files
         self.explanation, self._pipeline = Explanation(), Pipeline(switches.current())
-        module = simplifying.simplified(
-            simplifying.linked(texts, standins.AUDIO, entries, baseline, inline=True), baseline, files
-        )
+        counts = temporaries.needs_counts(texts)
+        linked = simplifying.linked(texts, temporaries.definitions(counts), entries, baseline, inline=True)
+        module = simplifying.simplified(linked, baseline, files)
+        if counts:
+            references.prune(module)
+            module = self._simplified(module.text())
         audit(module, entries, is_audio=True)
+        self.scratch = {symbol: references.scratch_needed(module, [symbol]) for symbol in entries}
         self._ticks = ticks = {name: where for name, where in ticks.items() if name in module.functions}
         module = self._unrolled(module) if self._pipeline.runs(UNROLL) else module
         for function in module.functions.values():

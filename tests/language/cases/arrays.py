@@ -53,16 +53,18 @@ def run_shift_register(a, x):
 
 
 def run_expression_in_a_variable(x, y):
-    wet = np.tanh(x)  # error: allocates | __init__
+    wet = np.tanh(x)
     y[:] = wet + wet
+    return y
 
 
 class run_method_that_returns_an_expression:
     def shaped(self, x):
-        return np.tanh(x)  # error: allocates | __init__
+        return np.tanh(x)
 
     def value(self):
         self.output[:] = self.shaped(self.input)
+        return self.output
 
 
 def run_overlap_forwards(a):
@@ -117,7 +119,8 @@ def scale(array):
 
 
 def run_operands_are_read_in_order(a, y):
-    y[:] = (a + 1) * scale(a)  # error: allocates | __init__
+    y[:] = (a + 1) * scale(a)
+    return y, a
 
 
 def init_operands_are_read_in_order(a):
@@ -195,7 +198,8 @@ def run_views(a, m, k):
 
 def run_sorting_in_place(x, y):
     y[:] = x
-    y.sort()  # error: allocates | __init__
+    y.sort()
+    return y
 
 
 def run_complex_parts(a, y):

@@ -37,27 +37,6 @@ def helper(x, y=1):
     return x + y
 
 
-def run_zeros(n, y):
-    y[:] = np.cumsum(np.zeros(n))  # error: allocates | __init__
-
-
-def run_list(k):
-    values = [1.0] * k  # error: allocates | Lists
-    return values[0]
-
-
-def run_comprehension(k):
-    return [i for i in range(k) if i][0]  # error: allocates | Lists
-
-
-def run_string(k):
-    return len(str(k))  # error: allocates | strings
-
-
-def run_set(k):
-    return len({k, 2})  # error: allocates | sets
-
-
 def run_print(k):
     print("k is", k)  # error: print | ControlOut
 
@@ -70,18 +49,10 @@ def run_print_with_keywords(f):
     print(f, flush=True)  # error: print | interpret=True
 
 
-def run_random_array(n, y):
-    y[:] = np.cumsum(np.random.random(n))  # error: allocates
-
-
-class run_replacing_an_array:
-    def value(self):
-        self.a = self.empty  # error: replaces an array | self.array[:] =
-
-
-class run_allocation_in_a_callee:
+class run_print_in_a_callee:
     def inner(self):
-        return np.zeros(self.k)  # error: allocates
+        print(self.k)  # error: print
+        return self.a * 2
 
     def value(self):
         return self.inner()[0]

@@ -6,7 +6,7 @@ import llvmlite.binding as llvm
 
 from ... import markers
 
-_SLOW = {"malloc", "calloc", "realloc", "aligned_alloc", markers.PRINT}
+_SLOW = {"malloc", "calloc", "realloc", "aligned_alloc", markers.TAKE, markers.PRINT}
 _REFERENCE = re.compile(r'@(?:"([^"]+)"|([-\w.$]+))')
 
 

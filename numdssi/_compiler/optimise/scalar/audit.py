@@ -5,6 +5,7 @@ It reads the optimised call graph, so it finds what a NumPy function does inside
 
 from collections.abc import Mapping
 
+from numdssi._model import scratch
 from numdssi._model.errors import BuildError, Where
 from numdssi._model.spec import PluginSpec
 
@@ -14,6 +15,7 @@ from .standins import LIBM
 
 _HARMLESS = LIBM | {"memcpy", "memmove", "memset", "memcmp", "bcmp"}
 _HARMLESS |= {markers.WITHIN, markers.HELD, markers.MOVED, markers.OPAQUE, markers.MODULO, markers.COLD}
+_HARMLESS |= {markers.LENT, *scratch.SYMBOLS}
 _FOR_VOICES = {markers.MIX, markers.LANES}
 _FOR_INSTANTIATION = {"calloc", "malloc", "realloc", "free", markers.PRINT, ""}  # "" is a call through a pointer
 
@@ -40,20 +42,6 @@ def audit(module: Module, entries: Mapping[str, PluginSpec], is_audio: bool) -> 
 
 
 def _offence(callee: str, where: Where) -> BuildError:
-    if callee.startswith("NRT_MemInfo") or callee in ("malloc", "free"):
-        return BuildError(
-            "this line allocates memory, which audio methods must not do",
-            where,
-            "Make the array once in __init__ (numdssi.MAX_BLOCK long, for a block), and fill it with array[:n] = ...\n"
-            "Lists, sets and new strings allocate too, and so does an array expression that is kept in a variable, "
-            "passed or returned.",
-        )
-    if callee == markers.REBIND:
-        return BuildError(
-            "this line replaces an array, which would free the old one on the audio thread",
-            where,
-            "Copy into it with self.array[:] = ..., or keep an index that says which array to use.",
-        )
     if callee == markers.PRINT:
         remedy = "Show the value on a ControlOut, or debug with numdssi.render(..., interpret=True)."
         return BuildError("print can block, so audio methods must not call it", where, remedy)

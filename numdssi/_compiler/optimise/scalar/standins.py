@@ -1,6 +1,8 @@
-"""What Numba's code expects of Numba's run time, made from the C library alone."""
+"""What instantiation methods expect of Numba's run time, made from the C library alone."""
 
 import re
+
+from numdssi._model import scratch
 
 from ... import markers
 from ..ir.assembly import SUFFIXES
@@ -28,10 +30,6 @@ done:
 }
 define ptr @NRT_MemInfo_alloc(i64 %size) {
   %owner = call ptr @NRT_MemInfo_alloc_dtor(i64 %size, ptr null)
-  ret ptr %owner
-}
-define ptr @NRT_MemInfo_alloc_aligned(i64 %size, i32 %alignment) {
-  %owner = call ptr @NRT_MemInfo_alloc(i64 %size)
   ret ptr %owner
 }
 define ptr @NRT_MemInfo_new_varsize_dtor(i64 %size, ptr %finaliser) noinline {
@@ -122,32 +120,39 @@ define void @NRT_decref(ptr %owner) {
 }
 """
 
-INSTANTIATION = f"""{_ALLOCATOR}
-define void @{markers.REBIND}(ptr %owner) {{
-  call void @NRT_decref(ptr %owner)
-  ret void
-}}
-define ptr @{markers.SCRATCH}(i64 %size, ptr %stack) {{
-  %memory = call ptr @calloc(i64 %size, i64 1)
-  ret ptr %memory
-}}
-define void @{markers.SCRATCH_END}(ptr %memory) {{
-  call void @free(ptr %memory)
-  ret void
-}}
-"""
+_FORWARDED = [(markers.KEEP, "NRT_incref"), (markers.DROP, "NRT_decref"), (markers.UNWIND, "NRT_decref")]
+_FORWARDED += [(markers.FREE_WORKSPACE, "free")]
 
-# Audio code can neither make nor drop an array, so it counts no references. The audit finds the allocator.
-AUDIO = f"""
-define void @NRT_incref(ptr %owner) {{ ret void }}
-define void @NRT_decref(ptr %owner) {{ ret void }}
-define void @{markers.SCRATCH_END}(ptr %memory) {{ ret void }}
-define ptr @{markers.SCRATCH}(i64 %size, ptr %stack) {{
-  %fits = icmp ule i64 %size, {markers.SCRATCH_BYTES}
-  %memory = select i1 %fits, ptr %stack, ptr null
-  ret ptr %memory
+INSTANTIATION = "\n".join(
+    [
+        _ALLOCATOR,
+        *(f"define void @{name}(ptr %p) {{ call void @{callee}(ptr %p) ret void }}" for name, callee in _FORWARDED),
+        *(
+            f"define ptr @{name}(ptr %context, i64 %size) {{ %p = call ptr @NRT_MemInfo_alloc(i64 %size) ret ptr %p }}"
+            for name in (markers.ALLOCATE, markers.ALLOCATE_ZEROS, markers.ALLOCATE_RARELY)
+        ),
+        f"""
+declare ptr @{scratch.TAKE}(ptr, i64, i64)
+define ptr @{markers.ALLOCATE_ITEMS}(ptr %context, i64 %size) {{
+  %place = getelementptr i8, ptr %context, i64 {scratch.HEAP}
+  %heap = load ptr, ptr %place
+  %owner = call ptr @{scratch.TAKE}(ptr %heap, i64 %size, i64 {scratch.FOR_COLLECTIONS})
+  ret ptr %owner
 }}
-"""
+define ptr @{markers.ALLOCATE_GROWING}(ptr %context, i64 %size, ptr %finaliser) {{
+  %owner = call ptr @NRT_MemInfo_new_varsize_dtor(i64 %size, ptr %finaliser)
+  ret ptr %owner
+}}
+define ptr @{markers.ALLOCATE_WORKSPACE}(ptr %context, i64 %size) {{
+  %data = call ptr @calloc(i64 %size, i64 1)
+  ret ptr %data
+}}
+define ptr @{markers.FIELD_DATA}(ptr %data, ptr %owner, i1 %moves) {{ ret ptr %data }}
+define ptr @{markers.FIELD_OWNER}(ptr %owner, i1 %moves) {{ ret ptr %owner }}
+define void @{markers.FAULT}() {{ ret void }}
+""",
+    ]
+)
 
 _LIBM = """
     acos acosh asin asinh atan atan2 atanh cbrt ceil copysign cos cosh erf erfc exp exp10 exp2 expm1 fabs floor fmax

@@ -2,6 +2,7 @@
 
 import re
 
+from numdssi._model import scratch
 from numdssi._model.targets import Level
 
 from ... import markers
@@ -16,6 +17,12 @@ define internal void @{markers.MIX}(ptr %output, i64 %frame, float %sample) alwa
   ret void
 }}
 """
+
+
+_LENT = f"""define internal ptr @{markers.LENT}(ptr %owner) alwaysinline {{
+  %lent = getelementptr i8, ptr %owner, i64 {scratch.LENT}
+  ret ptr %lent
+}}"""
 
 
 def _modulo(name: str, lanes: int, bits: int) -> str:
@@ -63,6 +70,7 @@ def _definition(name: str, level: Level, voices: int) -> str | None:
         markers.WITHIN: inline.format("i64", "i64 %index, i64 %length", "i64 %index"),
         markers.HELD: inline.format("ptr", "ptr %data, ptr %owner", "ptr %data"),
         markers.MOVED: inline.format("ptr", "ptr %data", "ptr %data"),
+        markers.LENT: _LENT,
         markers.OPAQUE: inline.format("i1", "i1 %flag", "i1 %flag"),
         markers.COLD: inline.format("void", "", "void"),
         markers.LANES: inline.format("i64", "", f"i64 {voices}"),

@@ -1,0 +1,138 @@
+"""Arrays and lists that audio code makes. A function's case also fails if it leaves any scratch memory in use."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def squash(v, knee=1.0):
+    return v / (knee + np.abs(v))
+
+
+def halve(block):
+    result = np.zeros(len(block))
+    for i in range(len(block)):
+        result[i] = 0.5 * block[i]
+    return result
+
+
+def split(v, k):
+    return (v[:k] * 2, v[k:]) if k else (v + 1, v)
+
+
+def run_named_and_returned(x, y, n, k, m):
+    driven = 4.0 * x
+    shaped = np.tanh(driven)
+    y[:] = 0.5 * (shaped + driven)
+    low, high = split(squash(2 * x), k)
+    total = 0
+    for i in np.arange(n):
+        total += i
+    return y, halve(x), low, high, squash(squash(m, 2.0)), total, np.zeros((k, 2)) + np.ones_like(m[0, :2])
+
+
+def run_a_temporary_has_one_identity(x, k):
+    first = x * 2
+    second, view = first, first[1:]
+    second[k] = 7
+    view += 1
+    copy = first + 0
+    first[:] = 0
+    return second, copy
+
+
+def run_temporaries_of_a_long_loop_do_not_pile_up(x, m, k):
+    h, total = np.zeros(4, np.float32), 0.0
+    for i in range(20000):
+        gates = m @ h * 0.01 + x[i % 16]
+        h = np.tanh(gates) * squash(gates)
+        sides = [0.0, 0.0]
+        sides[i % 2] = float(i)
+        large = np.ones(1000 + k)
+        total += sides[1] + large[i % 1000]
+    return h, total
+
+
+def run_lists(x, k):
+    values = [1.0] * k
+    for i in range(100):
+        values.append(i * 0.5)
+    values.insert(1, values.pop())
+    blocks = [x * i for i in range(k)]
+    blocks.append(x + 1)
+    blocks[0] = blocks.pop(1)
+    blocks.append(blocks.pop(0) * 2)
+    return sorted(values)[3], len(values), blocks[0], blocks[-1], len({k, 2, 3}), [i for i in range(k) if i][0]
+
+
+def run_one_name_for_two_dtypes(x, b, k):
+    signal = x
+    for _ in range(k):
+        signal = squash(signal * b)
+    return signal
+
+
+def run_two_dtypes_of_an_array_that_is_written(a, b, k):
+    chosen = a if k else b  # error: float32 array on one path | one dtype
+    chosen[0] = 1
+    return chosen
+
+
+def run_running_out(k):
+    table = np.ones(k << 20)  # fault: MemoryError: scratch memory has run out; reserve more with
+    return table[k] + table[0]
+
+
+def run_a_mismatch_is_blamed_on_its_own_line(x, y, k):
+    wet = x[:k] + x  # fault: ValueError: the arrays differ in shape
+    y[:] = wet
+    return 0
+
+
+def run_an_index_is_blamed_on_its_own_line(x, y, ints):
+    picked = x[ints * 2]  # fault: IndexError
+    y[:5] = picked
+    return 0
+
+
+def run_shifts_of_a_history(k):
+    past = np.arange(60.0).reshape(5, 12)
+    past[:, :-k] = past[:, k:]
+    past[:, k:] = past[:, :-k]
+    past[1:] = past[:-1] * 2
+    past[:-1, 1:] = past[1:, :-1] + 1
+    past[:, ::2][1:] = past[:, ::2][:-1]
+    past.T[1:] = past.T[:-1]
+    past[:] = past[::-1]
+    past[:, :5] += past[:, :5].T
+    past[:, 1:] *= past[:, :1] / 100
+    return past
+
+
+def run_whole_arrays_that_overlap(a, k):
+    a[:] = np.roll(a, k)
+    a[:] = a[::-1]
+    a[1:-1] = a[2:] + a[:-2]
+    return a
+
+
+class run_fields_share_and_swap:
+    now: NDArray[np.float64] = np.arange(8.0)
+    before: NDArray[np.float64] = np.ones(8)
+    same: NDArray[np.float64]
+    last: NDArray[np.float32]
+
+    def value(self):
+        for i in range(5001):
+            self.before[1:-1] = 0.4 * (self.now[2:] + self.now[:-2]) - 0.5 * self.before[1:-1]
+            self.before[5] += self.input[i % 16]
+            self.now, self.before = self.before, self.now
+        old = self.now
+        self.now = self.now * 2
+        self.same = self.now
+        self.same[0] = 9
+        for _ in range(5000):
+            self.last = np.concatenate((self.last[-3:], self.input[:2] * 1))
+        tail = self.before[4:]
+        self.before = tail
+        tail[0] = 5
+        return old, self.now, self.before, self.last
