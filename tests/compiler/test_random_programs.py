@@ -1,59 +1,98 @@
-"""Vectorising changes no bit of an effect's output, and only the order in which voices are summed.
-
-NUMDSSI_PROGRAMS=100:200 tries those seeds in place of the few that are tried by default.
-"""
+"""A few of the random programs of `programs`, which says how to try more; and checks that its oracle can fail."""
 
 import os
+import textwrap
 from unittest import mock
 
 import numpy as np
 import pytest
-from compiler import programs
+from compiler.programs import kernels, playing, program
+from compiler.programs.oracle import judge
+from compiler.programs.shrinking import shrunk
+from support import dssi
 from support.building import plugin_text
 
 import numdssi
+from numdssi._api.source import load_source
 from numdssi._compiler import optimise
-from numdssi._model.targets import levels_of
 
-SEEDS = range(*map(int, os.environ.get("NUMDSSI_PROGRAMS", "0:8").split(":")))
-BLOCKS = (300, 1, 64, 17, 256, 100, 256)
+SEEDS = range(17)
 
 
-def build_without_vectors(source, output):
-    """As a build is when the vectoriser fails."""
-    with (
-        mock.patch.dict(os.environ, NUMDSSI_CACHE="off"),
-        mock.patch.object(optimise, "vectorise_loops", side_effect=AssertionError("out of order")),
-        pytest.warns(RuntimeWarning, match="so that code is scalar .AssertionError: out of order"),
-    ):
-        return numdssi.aot(source, output)
-
-
-def play(library, label, level, seed):
-    """A block that faults is silence."""
-    random = np.random.default_rng(seed)
-    with mock.patch.dict(os.environ, NUMDSSI_CPU_LEVEL=level):
-        instance = numdssi.load(library, label=label)
-    blocks = []
-    for frames in BLOCKS:
-        instance.controls.update(knob=random.random(), mode=int(random.integers(3)))
-        notes = [(bytes([0x90, *map(int, random.integers(1, 100, 2))]), 0.0) for _ in range(random.integers(9))]
-        audio = random.uniform(-1, 1, frames).astype(np.float32)
-        blocks.append(instance.process(audio, midi=notes if "synth" in label else ()))
-    instance.close()
-    return blocks
-
-
-@pytest.mark.filterwarnings("ignore:.*that block is silent")
 @pytest.mark.parametrize("seed", SEEDS)
-def test_vector_code_gives_what_scalar_code_gives(seed, tmp_path):
-    source = tmp_path / f"program{seed}.py"
-    has_voices = seed % 4 == 0
-    source.write_text(plugin_text(programs.HEAD + (programs.synth if has_voices else programs.effect)(seed)))
-    vector, scalar = numdssi.aot(source, tmp_path / "vector.so"), build_without_vectors(source, tmp_path / "scalar.so")
-    label = f"{'synth' if has_voices else 'effect'}{seed}"
-    for level in levels_of():
-        for result, expected in zip(*(play(each, label, level.name, seed) for each in (vector, scalar)), strict=True):
-            np.testing.assert_allclose(result, expected, rtol=0, atol=5e-5 * has_voices, err_msg=level.name)
-            if has_voices and not expected.any():
-                break  # after a fault, which voices had taken their step depends on their order
+def test_python_and_scalar_code_and_vector_code_agree(seed):
+    verdict = judge(program(seed), seed)
+    assert not verdict.failure, f"{verdict}\nIn tests/, run: python -m compiler.programs {seed} --shrink"
+
+
+def test_a_seed_always_gives_the_same_valid_program():
+    for seed in range(200):
+        assert program(seed) == program(seed)
+        compile(program(seed), f"seed {seed}", "exec")
+
+
+def effect(body):
+    head = """
+        @numdssi.plugin
+        class Effect:
+            input = numdssi.AudioIn()
+            output = numdssi.AudioOut()
+            count: int
+            def run(self, n):
+                for i in range(n):
+    """
+    return plugin_text(head).rstrip(" ") + textwrap.indent(body, " " * 12)
+
+
+def test_a_difference_from_python_is_found_and_shrunk():
+    wrong = "self.output[i] = np.random.random()"  # the numbers are not NumPy's
+    text = effect(f"self.count += 1\nif i > 2:\n    {wrong}\n")
+    verdict = judge(text, 0)
+    assert verdict.failure == "scalar" and verdict.detail.startswith("block 0: output[3] is")
+    small = shrunk(text, 0, verdict)
+    assert small.endswith(f"        for i in range(n):\n            {wrong}\n") and "count" not in small
+
+
+def test_one_wrong_bit_in_vector_code_is_found():
+    def vectorise_wrongly(pipeline, module, function, *rest):
+        for each in function.instructions():
+            each.text = each.text.replace("2.500000e-01", "0x3FD0000020000000")
+
+    with mock.patch.object(optimise, "vectorise_loops", vectorise_wrongly):
+        assert judge(effect("self.output[i] = 0.25 * self.input[i]\n"), 0).failure == "vector"
+
+
+def test_a_crash_is_found():
+    with mock.patch.object(kernels.jit, "load", lambda *_: os._exit(1)):
+        assert judge(effect("self.count += 1\n"), 0).failure == "crash"
+
+
+def play_in_place(library, ports, blocks):
+    """As a host does that gives the input's buffer to the output too."""
+    with dssi.Instance(library, "effect") as instance:
+        instance.activate()
+        for block in blocks:
+            given = {name: np.atleast_1d(np.array(block.ports[name], np.float32)) for name in ports}
+            given = {name: each[playing.MARGIN :] if len(each) > 1 else each for name, each in given.items()}
+            instance.connect(**{**given, "output": given["input"]})
+            instance.run(block.frames)
+            yield given["input"][: block.frames]
+
+
+@pytest.mark.parametrize("vectoriser_fails", [False, True])
+def test_a_whole_library_agrees_with_python_even_if_the_vectoriser_fails(vectoriser_fails, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMDSSI_CACHE", "off")
+    path, blocks = tmp_path / "program.py", list(playing.blocks(0))
+    path.write_text(program(3))
+    if vectoriser_fails:
+        monkeypatch.setattr(optimise, "vectorise_loops", mock.Mock(side_effect=AssertionError("out of order")))
+        with pytest.warns(RuntimeWarning, match="so that code is scalar .AssertionError: out of order"):
+            library = numdssi.aot(path, tmp_path / "program.so")
+    else:
+        library = numdssi.aot(path, tmp_path / "program.so")
+    source = load_source(path)
+    expected = [each.values["output"][playing.MARGIN : -playing.MARGIN] for each in playing.interpreted(source, blocks)]
+    for level in kernels.runnable_levels():
+        monkeypatch.setenv("NUMDSSI_CPU_LEVEL", level.name)
+        played = play_in_place(library, [port.attribute for port in source.plugins[0].ports], blocks)
+        np.testing.assert_array_equal(np.concatenate(list(played)), np.concatenate(expected), err_msg=level.name)
