@@ -10,6 +10,7 @@ from numdssi._model import manifests
 from .building import EXAMPLES, ROOT, once
 
 SUBJECTS = ROOT / "tests/formats/subjects.py"
+HARDY = ROOT / "tests/formats/hardy.py"
 SAVED = ROOT / "tests/formats/saved"
 SAMPLER = EXAMPLES / "sampler.py"
 AWKWARD = 'a "quote" \\ \n """ > . <urn:x> a <urn:y> . # %s %n ü 🎹'
