@@ -29,7 +29,9 @@ i64 {f"%{name}.width" if columns_skipped else columns})
 
 
 def may_overlap(first, second, columns):
-    body = element("p", first, columns) + element("q", second, columns) + "%y = load float, ptr %p\nstore float %y, ptr %q"
+    body = (
+        element("p", first, columns) + element("q", second, columns) + "%y = load float, ptr %p\nstore float %y, ptr %q"
+    )
     plan = loop(body, "separate-buffers")
     return bool(plan.aliases.overlapping(named(plan, "%y"), "store"))
 
@@ -51,7 +53,9 @@ def test_elements_that_are_said_to_be_apart_are_apart_for_every_shape(first, sec
 
 @pytest.mark.parametrize("columns", ["%k", 3])
 @pytest.mark.parametrize(
-    ("first", "second"), [((0, None), (1, None)), ((None, 0), (None, 1)), ((0, 2), (1, 0))], ids=["rows", "columns", "cells"]
+    ("first", "second"),
+    [((0, None), (1, None)), ((None, 0), (None, 1)), ((0, 2), (1, 0))],
+    ids=["rows", "columns", "cells"],
 )
 def test_other_rows_and_columns_are_proved_apart(first, second, columns):
     assert not may_overlap((0, 0, *first), (0, 0, *second), columns)

@@ -31,7 +31,7 @@ NEIGHBOURS = LOOKUP + "\n%j1 = add i64 %j, {}\n%w = get float %a %j1\n%s = fsub 
 FOLLOWER = f"""{X}%z = load float, ptr %f0
     %rises = fcmp ogt float %x, %z
     %keep = select i1 %rises, float 0.5, float %gain
-    %y = fmul float %keep, %z
+    %y = call float @llvm.fmuladd.f32(float %keep, float %z, float %x)
     store float %y, ptr %f0"""
 FIR = f"""{X}{POSITION}put float %x %a %p
     br label %taps
@@ -106,6 +106,25 @@ def test_hoist_loads_keeps_the_fixed_part_of_a_condition():
     assert named(plan, "%y").when is named(plan, "%c")
 
 
+@pytest.mark.parametrize(
+    ("array", "test", "is_hoisted", "is_promoted"),
+    [
+        ("%a", "icmp slt i64 %k, %j", True, True),
+        ("%row", "icmp slt i64 %k, %j", False, False),
+        ("%row", "icmp slt i64 %k, %n", True, False),
+        ("%row", "fcmp ogt float %x, 0.0", True, True),
+    ],
+)
+def test_a_view_is_touched_early_only_if_no_skipped_condition_could_be_its_check(array, test, is_hoisted, is_promoted):
+    row = "%row = getelementptr float, ptr %a, i64 %k\n%row.length = freeze i64 %a.length"
+    start = X + "%j = fptosi float %x to i64\n"
+    plan = loop(start + only_if(test, f"%y = get float {array} 0{OUT}"), "guard-bounds", row)
+    assert plan.shapes[named(plan, "%y")].is_early == is_hoisted
+    assert is_hoisted or named(plan, "%y").when is named(plan, "%c")
+    plan = loop(start + only_if(test, f"put float %x {array} 0"), "promote-state", row)
+    assert any(phi.slot for phi in plan.graph.phis) == is_promoted
+
+
 def test_promote_state_makes_a_field_a_phi():
     plan = loop(SMOOTHER, "promote-state")
     (phi,) = [each for each in plan.graph.phis if each.slot]
@@ -136,7 +155,9 @@ def test_find_counters_says_what_a_stride_assumes():
     assert plan.shapes[named(plan, "%p2")] == (1, True, Assumption.SAME_PERIOD)
 
 
-@pytest.mark.parametrize(("operation", "stride"), [("and i64 %i, 255", 1), ("and i64 %i, -2", None), ("mul i64 %i, %i", None)])
+@pytest.mark.parametrize(
+    ("operation", "stride"), [("and i64 %i, 255", 1), ("and i64 %i, -2", None), ("mul i64 %i, %i", None)]
+)
 def test_find_counters_gives_no_stride_where_there_is_none(operation, stride):
     plan = loop(f"%j = {operation}\n%y = get float %a %j{OUT}", "find-counters")
     assert plan.shapes[named(plan, "%j")].stride == stride
@@ -237,7 +258,7 @@ def test_pair_loads_takes_only_neighbours(distance, count):
 
 
 def test_shorten_recurrences_moves_the_choice_to_the_end():
-    assert loop(FOLLOWER + COSTLY, "split-stages").graph.phis[-1].back.op == "fmul"
+    assert loop(FOLLOWER + COSTLY, "split-stages").graph.phis[-1].back.op == "call"
     plan = loop(FOLLOWER + COSTLY, "shorten-recurrences")
     assert plan.graph.phis[-1].back.args[0] is named(plan, "%rises")
 

@@ -100,10 +100,6 @@ class Aliases:
         cells = [(buffer, end // _CELL) for end in ends]
         return ["all", buffer, *cells], ["anywhere", (buffer, "anywhere"), *cells]
 
-    def is_checked(self, pointer: Node) -> bool:
-        """Whether the guards of a pointer's indices, with those of the program's faults, make it safe to read."""
-        return self.places[pointer].kind in (Kind.STATE, Kind.CONSTANT) or bool(bounds_of(pointer))
-
 
 def find_aliases(shapes: Shapes, function: Function, voice: Voice | None, lanes_are_voices: bool) -> Guarded[Aliases]:
     aliases = Aliases(shapes.graph, shapes, Places(function, voice))

@@ -53,7 +53,7 @@ def address_of(access: Node) -> Node:
 
 
 def slot_of(root: Node) -> Node | None:
-    """Where a buffer's address was loaded from."""
+    """Where a buffer's address, or a length, was loaded from."""
     data = root.args[0] if root.op == "held" else root
     return data.args[0] if data.op == "load" else data.slot if data.op == "outer" else None
 

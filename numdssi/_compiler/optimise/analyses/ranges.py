@@ -5,8 +5,8 @@ operation's range then follows from those of its arguments, and there is no answ
 loop-carried value is in range by induction: its start is guarded, and so is its next value unless that is proved.
 """
 
+import dataclasses
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..ir.flow import postorder
@@ -31,11 +31,11 @@ class Range(NamedTuple):
 INT32, _SMALL, _NATURAL = Range(-(1 << 31), (1 << 31) - 1), Range(-LIMIT, LIMIT - 1), Range(0, LIMIT - 1)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False)
 class _Proof:
     """The node is in the range if the premises hold and `fails` does not."""
 
-    node: Node
+    node: Node | None
     range: Range
     premises: Sequence["_Proof"] = ()
     fails: Node | None = None
@@ -46,6 +46,7 @@ class _Prover:
         self.graph, self.shapes, self.opaque = shapes.graph, shapes, opaque
         self._known: dict[Node, _Proof | None] = {phi: _Proof(phi, _SMALL) for phi in phis}
         self._depth = 0
+        self._checks: dict[tuple[Node, Range], Node] = {}
 
     def proof(self, node: Node) -> _Proof | None:
         if node not in self._known:
@@ -74,8 +75,13 @@ class _Prover:
         graph = self.graph
         if node.constant is not None:
             return _Proof(node, exact) if (exact := Range(node.constant, node.constant)) in wanted else None
-        shifted = graph.pure("add", "i64", node, graph.outer("i64", -wanted.low)) if wanted.low else node
-        return _Proof(node, wanted, fails=graph.compare("ugt", shifted, graph.outer("i64", wanted.high - wanted.low)))
+        if (node, wanted) not in self._checks:
+            # These nodes are shared with no others, which might be narrowed on the strength of this very guard.
+            shifted = graph.add(Node("add", "i64", (node, graph.outer("i64", -wanted.low)))) if wanted.low else node
+            count = graph.outer("i64", wanted.high - wanted.low + 1)
+            fits = graph.add(Node("icmp", "i1", (shifted, count), predicate="ult", is_wide=True))
+            self._checks[node, wanted] = graph.negation(fits)
+        return _Proof(node, wanted, fails=self._checks[node, wanted])
 
     def _is_outside(self, node: Node) -> bool:
         """Whether a guard of it costs nothing for each lane."""
@@ -126,10 +132,11 @@ class _Prover:
         if node.op == "shl":
             size = self.graph.outer("i64", 1 << min(size.constant or 63, 62))
         factor = self._guarded(size, _NATURAL)  # so that the product below does not wrap
-        whole = self._guarded(self.graph.pure("mul", "i64", row.args[1], size), _NATURAL)
+        whole = self._guarded(self.graph.add(Node("mul", "i64", (row.args[1], size))), _NATURAL)
         if not factor or not whole:
             return None
-        return _Proof(node, Range(0, min(LIMIT, index.range.high * factor.range.high)), [index, factor, whole])
+        premises = [index, factor, dataclasses.replace(whole, node=None)]  # the product stays wide
+        return _Proof(node, Range(0, min(LIMIT, index.range.high * factor.range.high)), premises)
 
 
 def find_ranges(
@@ -145,4 +152,4 @@ def find_ranges(
     goals = [*filter(None, map(prover.proof, (*phis, *wanted))), *(each for phi in phis for each in inductions[phi])]
     proofs = postorder(goals, lambda proof: proof.premises)
     guards = [Guard(proof.fails, Cause.RANGE) for proof in proofs if proof.fails]
-    return Guarded({proof.node: proof.range for proof in proofs}, guards)
+    return Guarded({proof.node: proof.range for proof in proofs if proof.node}, guards)

@@ -46,6 +46,11 @@ class Shapes:
     def forget(self) -> None:
         self._known.clear()
 
+    def copy(self) -> "Shapes":
+        other = Shapes(self.graph, dict(self.seeds))
+        other._steady, other._rings = set(self._steady), set(self._rings)
+        return other
+
     def hold_steady(self, load: Node) -> None:
         """Record that no store can change what a load reads, and that it is safe to make early."""
         self._steady.add(load)

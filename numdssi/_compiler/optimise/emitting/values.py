@@ -190,7 +190,7 @@ class Values:
         is_signed = node.op in ("icmp", "sitofp") or (
             node.op == "uitofp" and args[0] in self.plan.ranges and self.plan.ranges[args[0]].low >= 0
         )
-        if is_signed and all(map(self.fits, args)):
+        if is_signed and not node.is_wide and all(map(self.fits, args)):
             return self._operation(node, [*map(self.low, args)], self.width, "i32")
         if node.op == "gep" and self.width > 1:
             base = (

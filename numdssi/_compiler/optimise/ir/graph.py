@@ -67,6 +67,8 @@ class Node:
     """gep: in bytes."""
     cause: Cause | None = None
     """guard."""
+    is_wide: bool = False
+    """icmp: it is what shows that its arguments fit 32 bits, so it must compare all 64."""
     is_last: bool = False
     """select: it has been moved to the end of a recurrence, and is to stay there."""
     is_modulo: bool = False
@@ -76,7 +78,7 @@ class Node:
     start: "Node | None" = None
     back: "Node | None" = None
     slot: "Node | None" = None
-    """For a pointer from outside, where it was loaded from; for a phi that stands for memory, its address."""
+    """For a value from outside, where it was loaded from; for a phi that stands for memory, its address."""
     inner: "Node | None" = None
     body: "list[Node] | None" = None
     """loop: its effects."""

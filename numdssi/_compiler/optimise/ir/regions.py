@@ -91,7 +91,7 @@ class Region:
             if source.op == "phi" and len({each.text for each in source.parts.operands}) == 1:
                 return self.value(source.parts.operands[0])
         node = self.graph.outer(*operand)
-        if source and source.op == "load" and operand.type == "ptr":
+        if source and source.op == "load" and operand.type in ("ptr", "i64"):
             node.slot = self.value(source.parts.operands[0])
         return node
 

@@ -35,5 +35,5 @@ def count_iterations(plan: Plan) -> None:
             graph.pure("freeze", each.type, each) if each.op == "phi" else each for each in graph.results
         ]
     else:
-        graph.guard(leaves, Cause.BRANCH)
+        plan.exit_guard = graph.guard(leaves, Cause.BRANCH)
         graph.results.clear()

@@ -9,6 +9,7 @@ from ..analyses.aliasing import Aliases
 from ..analyses.places import Voice
 from ..analyses.ranges import Range
 from ..analyses.shapes import Shapes
+from ..analyses.speculation import Speculation
 from ..ir.assembly import Function
 from ..ir.flow import Loop
 from ..ir.graph import Graph, Node
@@ -117,6 +118,8 @@ class Plan:
     aliases: Aliases = field(init=False)
     ending: Node | None = None
     """The comparison that ends the loop, if the iterations can be counted beforehand."""
+    exit_guard: Node | None = None
+    """Otherwise, the side exit that does."""
     is_guarded: bool = False
     """Whether each access now waits for its own bounds."""
     hazards: Hazards = field(default_factory=Hazards)
@@ -141,6 +144,9 @@ class Plan:
     @property
     def graph(self) -> Graph:
         return self.region.graph
+
+    def speculation(self) -> Speculation:
+        return Speculation(self.shapes, self.aliases.places, has_counters=self.mode is not Mode.VOICES)
 
     def serial_nodes(self) -> set[Node]:
         return {node for stage in self.stages if stage.is_serial for node in stage.nodes}

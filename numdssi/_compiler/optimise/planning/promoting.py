@@ -2,6 +2,7 @@
 
 Assumes that every access which may overlap the place is to exactly that place, which `analyses.aliasing` proves. Sound
 because those are then all the reads and writes that it has, and each read takes the last write whose condition held.
+The place is now read and written whatever the conditions, which `analyses.speculation` must allow.
 
     before:  z = load self.z;  store z + x to self.z when c
     after:   z = phi from (load self.z) then (z + x if c else z), at self.z
@@ -15,12 +16,16 @@ from .plan import Plan
 
 def promote_state(plan: Plan) -> None:
     graph, aliases, replacements = plan.graph, plan.aliases, dict[Node, Node]()
+    speculation = plan.speculation()
     for store in graph.all_effects("store"):
         pointer = address_of(store)
-        if store in replacements or not plan.shapes.is_fixed(pointer) or not aliases.is_checked(pointer):
+        if store in replacements or not plan.shapes.is_fixed(pointer):
             continue
         group = sorted([store, *aliases.overlapping(store, "load", "store")], key=lambda each: each.order)
-        if not all(aliases.same(store, each) for each in group):
+        is_always_there = speculation.is_whole(pointer) or (
+            speculation.allows(group[0]) and not plan.shapes.fixed_part(group[0].when)
+        )
+        if not is_always_there or not all(aliases.same(store, each) for each in group):
             continue
         phi = graph.add(Node("phi", store.type, where=store.where, slot=pointer))
         phi.start = graph.add_effect(Node("load", store.type, (pointer,)))
