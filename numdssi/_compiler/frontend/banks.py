@@ -13,6 +13,7 @@ from numba.core.imputils import RefType, _IternextResult, iternext_impl, lower_b
 from numba.core.typing.templates import Signature
 from numba.cpython import slicing
 
+from .. import markers
 from . import llvm
 from .indexing import checked, within
 from .kinds import Call, Mistake, RowIterator, RowPart, RowType, StructType, shown
@@ -68,6 +69,8 @@ def _member(builder: ir.IRBuilder, row: RowType | RowPart, value: ir.Value, posi
     if isinstance(row, RowPart):
         value, start, step, _ = _span(builder, row, value)
         row, position = row.whole, within(builder, builder.add(start, builder.mul(position, step)), llvm.I64(row.limit))
+    if "_voices_midi" in row.member.struct.fields:
+        llvm.call(builder, markers.REACHED, llvm.VOID, [], pure=True)
     if row.stride > 1:
         position = builder.add(builder.extract_value(value, 1), builder.mul(position, llvm.I64(row.stride)))
     return builder.insert_value(value, position, 1)

@@ -148,6 +148,34 @@ class ChosenArray(Effect):
 
 
 @numdssi.plugin
+class RowThatIsNotThere(Effect):
+    grid: numdssi.Array[f32, 2] = np.zeros((3, 2))
+    k: int = 10**9
+
+    def run(self, n):
+        for i in range(n):
+            x = self.input[i]
+            if self.k < len(self.grid):
+                self.grid[self.k][0] = x
+            self.output[i] = math.tanh(x)
+        for i in range(n):
+            x = self.input[i]
+            if 0 <= self.k < int(x * 2) < len(self.grid):
+                x = self.grid[self.k][0]
+            self.output[i] += math.tanh(x)
+
+
+@numdssi.plugin
+class WideMask(Effect):
+    count: int = 255
+
+    def run(self, n):
+        for i in range(n):
+            self.count += 2**32
+            self.output[i] = math.tanh(RAMP[(int(self.input[i] * 2.0**40) & self.count) % 200])
+
+
+@numdssi.plugin
 class LastIteration(Effect):
     def run(self, n):
         i = 0
@@ -160,8 +188,6 @@ class LastIteration(Effect):
 
 @numdssi.struct
 class Voice:
-    """One struct serves every synth below, as voices are slow to build."""
-
     phase: int
     step: int
     level: f32
