@@ -14,6 +14,7 @@ from .native import NULL, Ptr, architecture, atomic_add, atomic_load, native, u3
 from .records import Instance, Port
 
 CHECKS_PER_SECOND = 8
+_GLANCE = 16  # frames
 
 _TWO_OR_MORE = 1 << 62 | 1 << 30  # the top bit of the exponents of a pair of samples
 
@@ -36,7 +37,7 @@ def _examine(instance: Instance, frames: int, is_loud: bool) -> None:
         return
     # A position that was worked out from NaN is a wild integer, which shows as faults.
     is_faulting = instance.is_tainted and atomic_load(instance.fault_total) != instance.faults_at_taint
-    is_suspect = instance.is_tainted or _has_bad_samples(instance.outputs, frames)
+    is_suspect = instance.is_tainted or _has_bad_samples(instance.outputs, min(frames, _GLANCE))
     if is_faulting or (is_suspect and rest.is_ruined(instance)):
         activation.reset(instance, is_faulting)
         if rest.is_ruined(instance):  # the author's `activate` misses something
@@ -49,12 +50,15 @@ def _watcher(features: str) -> Any:
     @native(features=features)
     def watch(instance: Instance, frames: int) -> None:
         """After each block. Sound is nearly always below 2, which one bit shows, so this is one OR a vector."""
-        port, bits = instance.screened, 0
-        while port:
-            samples = cast(Ptr[Ptr[u32]], port.slot)[0]
-            bits |= samples[frames - 1]
-            for i in vectorised(range(frames >> 1)):
-                bits |= cast(Ptr[int], samples)[i]
+        port, bits, pairs = instance.screened, 0 if frames >= 4 else _TWO_OR_MORE, frames + 7 >> 3
+        while port and frames >= 4:
+            # Four quarters at once keep the processor's loads busy. Two count from the end, so they may overlap.
+            start = cast(Ptr[Ptr[int]], port.slot)[0]
+            end = cast(Ptr[int], cast(Ptr[u32], start) + frames)
+            a = b = c = d = 0
+            for i in vectorised(range(pairs)):
+                a, b, c, d = a | start[i], b | start[pairs + i], c | end[i - 2 * pairs], d | end[i - pairs]
+            bits |= a | b | c | d
             port = port.next
         instance.frames_to_check -= frames
         if bits & _TWO_OR_MORE or instance.frames_to_check <= 0:
