@@ -148,7 +148,12 @@ class Arrays(Places):
         """What must go together shares a line, as shrinking drops whole lines."""
 
         def value():
-            return self._kept(self.samples(size, self.pick(0, 1, 1, 2)))
+            # From a bare view, NumPy itself overwrites what it has yet to read if the two steps differ.
+            found = self._kept(self.samples(size, self.pick(0, 1, 1, 2)))
+            return f"{found}.copy()" if found.text[-1] == "]" else found
+
+        def plain():
+            return f"self.line[{self.pick(0, 1, 2, 5)} :][:{size}]"
 
         def target():
             return self.span(size)
@@ -172,6 +177,7 @@ class Arrays(Places):
             *[lambda: f"{target()} = {value()}"] * 3,
             lambda: f"{target()} = {target()} = {value()}",
             lambda: f"{typed()} = {typed()} = {self.pick(lambda: f'np.abs({value()})', lambda: self.flags(size, 1))}",
+            lambda: " = ".join(plain() for _ in range(self.pick(2, 3))),
             in_place,
             lambda: self.pick(f"np.copyto({target()}, {value()})", f"{target()}[{self.flags(size, 0)}] = self.a"),
             lambda: f"self.a = {self.stored(self.reduced(size))}",
