@@ -100,7 +100,7 @@ class Kernels:
         table = [f"@kernels = constant [{len(symbols)} x ptr] [{pointers}]", compiled.baked]
         table += [f'declare hidden void @"{symbol}"()' for symbol in symbols.values()]
         glue = targets.machine(_LEVEL).emit_object(targets.parse("\n".join(table), _LEVEL))
-        objects = [bytes(glue), _heap_object(), *(part.object() for part in compiled.parts)]
+        objects = [bytes(glue), heap_object(), *(part.object() for part in compiled.parts)]
         kernels, new_heap, bytes_in_use = jit.load(objects, "kernels", "new_heap", "bytes_in_use")
         self._addresses = dict(zip(symbols, (ctypes.c_void_p * len(symbols)).from_address(kernels), strict=True))
         self.layout = layout.Layout.of(self.spec)
@@ -169,7 +169,7 @@ def _bytes_in_use(of: heap.Heap) -> int:
 
 
 @functools.cache
-def _heap_object():
+def heap_object():
     text = translate(_new_heap, _bytes_in_use, heap.take, heap.retain, heap.keep, heap.release)
     return bytes(targets.machine(_LEVEL).emit_object(targets.parse(text, _LEVEL)))
 

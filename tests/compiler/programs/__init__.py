@@ -13,8 +13,10 @@ from . import plugins
 
 _VOICE_FEATURES = (["integers"], ["sized"], ["wild"], ["views"], ["structs"], ["matrices"], ["inner", "filters"])
 _KINDS = (
-    *[(plugins.loop, [feature]) for feature in ("integers", "sized", "wild", "views", "matrices") for _ in range(2)],
-    *[(plugins.loop, [feature]) for feature in ("structs", "inner", "filters", "slices")],
+    *[(plugins.loop, [feature]) for feature in ("integers", "sized", "views", "matrices") for _ in range(2)],
+    *[(plugins.loop, [feature]) for feature in ("wild", "structs", "inner", "filters")],
+    (plugins.loop, ["slices", "temporaries"]),
+    (plugins.arrays, ["views", "temporaries"]),
     (plugins.loop, ["effects", "booleans"]),
     (plugins.arrays, ["views", "matrices"]),
     (plugins.arrays, ["effects", "booleans"]),

@@ -7,10 +7,17 @@ from .values import FRACTION, PEAK, SIZED, Real, either, held, product, total
 class Arrays(Places):
     """`size` is the length of a statement's arrays: "n", or a number."""
 
+    def __init__(self, *arguments, **keywords):
+        super().__init__(*arguments, **keywords)
+        self._named, self._size = [], None
+        """The local arrays that the statement being written may use, and their length."""
+
     def span(self, size, array=None):
         """A slice of an array of `LONG` elements, or of any array of samples."""
         most = LONGEST_BLOCK if size == "n" else size
         if array is None:
+            if size == self._size and self._named and self.chance(0.4):
+                return f"{self.pick(*self._named)}[{self.pick(':', ':', '::-1')}]"
             if size == "n" and self.chance(0.25):
                 return self.pick("self.output[:]", "self.output[:]", "self.output[::-1]")
             text, (length,) = self.pick(*self.rows)
@@ -47,6 +54,8 @@ class Arrays(Places):
         )
 
     def samples(self, size, depth=2):
+        if depth == 0 and size == self._size and self._named and self.chance(0.4):
+            return Real(self.pick(*self._named))
         if depth == 0:
             return Real(self.pick(lambda: self.span(size), lambda: self.span(size), *["self.input"] * (size == "n")))
 
@@ -78,6 +87,12 @@ class Arrays(Places):
             two(lambda u, v: either(f"np.where({self.flags(size, 0)}, {u}, {v})", u, v)),
             lambda: self.samples(size, 0),
             lambda: self.pick(*series),
+            *self.given(
+                "temporaries",
+                two(lambda u, v: total(f"minus({u}, {v})", u, v)),
+                lambda: total(f"mirrored({(u := self.samples(size, depth - 1))})", u, u),
+                lambda: Real(f"(-negated({self.span(size)}))"),
+            ),
             *self.given("sized", gathered, lambda: Real(f"({self.integers(size, 0, 1)} % 61 / 64)")) * 2,
             *self.given("booleans", lambda: Real(f"({self.flags(size, 1)} * {self.samples(size, 0)})")) * 4,
         )
@@ -142,6 +157,31 @@ class Arrays(Places):
             Real(f"np.{self.pick('max', 'min')}({u})"),
             Real(f"(f32(np.{self.pick('argmax', 'argmin')}({u})) / 64)", 5),
             lambda: Real(f"(f32(np.{self.pick('sum', 'count_nonzero', 'any', 'all')}({self.flags(size, 1)})) / 64)", 5),
+        )
+
+    def with_temporary(self, size):
+        """An array in a variable, and statements that may change it or what it was made from before it is used."""
+        name, value = f"h{len(self._named)}", self._kept(self.samples(size, self.pick(1, 1, 2)))
+        lines = [f"{name} = {value}" + ".copy()" * (value.text == "self.input" or value.text[-1] == "]")]
+        is_shared = self.chance(0.5)  # or else it is used once, and can fuse
+        self._named, self._size = [*self._named, *[name] * is_shared], size
+        lines += self.pick([], *[lambda: [self.array_statement(size)]] * 3, lambda: [self.rebinding(size)])
+        self._named = self._named[: len(self._named) - is_shared]
+        first, second = self.span(size), self.span(size)
+        return lines + self.pick(
+            [f"{first} = {name}"],
+            [f"{first} = np.minimum({name}, {second})"],
+            [f"{first}, {second} = -{second}, {name}"],
+            ["if self.a > 0:", f"    {name} = -{second}", f"{first} = {name}"],
+        )
+
+    def rebinding(self, size):
+        """A field is given another array of the same length."""
+        return self.pick(
+            "self.line, self.standby = self.standby, self.line",
+            "self.line = -self.line",
+            "self.standby = self.line",
+            f"self.line = np.concatenate((self.line[{size} :], {self.span(size, 'self.standby')}))",
         )
 
     def array_statement(self, size):

@@ -3,6 +3,7 @@
 import random
 
 FEATURES = ("integers", "sized", "wild", "booleans", "effects", "views", "matrices", "structs", "inner", "filters")
+FEATURES += ("temporaries",)
 
 
 class Choices:

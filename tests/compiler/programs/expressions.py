@@ -109,7 +109,7 @@ class Expressions(Choices):
 
     def _counted(self):
         """Arithmetic on booleans, in which NumPy's and Python's differ."""
-        numpy = ("(x > 0)", "(x < 0.5)", "(self.b > x)")
+        numpy = ("(x > 0)", "(x < 0.5)", "(self.b > x)", f"({held(self.types[0])} > 3)")
         python = ("self.flag", f"({self.synth}.mode > 0)", "(self.p > 9)", "(not x > 0.25)")
         a, b = (self.pick(*self.pick(numpy, python)) for _ in range(2))
         form = self.pick("{} + {}", "{} + {}", "{} * {}", "{} ^ {}", "int({}) - {}", "{} + {} + 1", "max({}, {}) * 2")

@@ -11,6 +11,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+from support.cases import heap_object
 
 from numdssi._compiler import frontend, optimise
 from numdssi._model import layout, scratch, targets
@@ -23,16 +24,8 @@ from .playing import MARGIN, SAMPLE_RATE, Outcome, copies, own_fields
 _PATIENCE_SECONDS = 120
 _CPU_FLAGS = {"x86-64-v3": {"avx2", "fma", "bmi2"}, "x86-64-v4": {"avx512f", "avx512dq", "avx512bw", "avx512vl"}}
 _RUN = ctypes.CFUNCTYPE(ctypes.c_uint32, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
-# Scratch memory that is never given back.
-_HEAP = f"""
-declare ptr @calloc(i64, i64)
-define ptr @{scratch.TAKE}(ptr %heap, i64 %size, i64 %expected) {{
-  %whole = add i64 %size, {scratch.HEADER}
-  %owner = call ptr @calloc(i64 1, i64 %whole)
-  store i64 1, ptr %owner
-  ret ptr %owner
-}}
-""" + "".join(f"define void @{name}(ptr %owner) {{ ret void }}\n" for name in scratch.SYMBOLS if name != scratch.TAKE)
+_NEW_HEAP = ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_int64)
+_SCRATCH_BYTES = 256 << 10  # a leak in each sample uses this up
 
 
 def runnable_levels():
@@ -55,7 +48,7 @@ class Kernels:
         baseline = targets.levels_of()[0]
         audio = optimise.AudioCode(lowered.audio.modules, lowered.audio.entries, lowered.files, lowered.ticks, baseline)
         self._spec, self._faults, self._symbols = spec, lowered.faults, {}
-        self._objects = [_object_of(text) for text in (_HEAP, lowered.baked) if text]
+        self._objects = [heap_object(), *([_object_of(lowered.baked)] if lowered.baked else [])]
         for level in levels:
             for has_vectors in (False, True):
                 symbol = self._symbols[level.name, has_vectors] = f"run.{len(self._symbols)}"
@@ -82,11 +75,13 @@ class Kernels:
             child.join()
 
     def _play_all(self, blocks):
-        addresses = jit.load(self._objects, *self._symbols.values())
-        return {build: list(self._play(_RUN(at), blocks)) for build, at in zip(self._symbols, addresses, strict=True)}
+        new_heap, *runs = jit.load(self._objects, "new_heap", *self._symbols.values())
+        return {
+            build: list(self._play(_RUN(run), _State(self._spec, _NEW_HEAP(new_heap)(_SCRATCH_BYTES)), blocks))
+            for build, run in zip(self._symbols, runs, strict=True)
+        }
 
-    def _play(self, run, blocks):
-        state = _State(self._spec)
+    def _play(self, run, state, blocks):
         for block in blocks:
             ports = block.fresh_ports(self._spec)
             for port in self._spec.ports:
@@ -103,23 +98,24 @@ class Kernels:
 class _State:
     """A state block, as `layout` describes it. Its arrays are those of a new Python object, and overlap as they do."""
 
-    def __init__(self, spec):
-        memory = np.zeros(layout.Layout.of(spec).size + 2 * layout.ALIGNMENT, np.uint8)
-        self._bytes = memory[layout.ALIGNMENT + -memory.ctypes.data % layout.ALIGNMENT :]
-        self.address, self._owners, self._fields = self._bytes.ctypes.data, {}, {}
+    def __init__(self, spec, heap):
+        self._memory = np.zeros(layout.Layout.of(spec).size + 2 * layout.ALIGNMENT, np.uint8)
+        self._start = layout.ALIGNMENT + -self._memory.ctypes.data % layout.ALIGNMENT
+        self.address, self._owners = self._memory.ctypes.data + self._start, {}
         self.put(layout.SAMPLE_RATE, np.int64(SAMPLE_RATE))
-        plugin = spec.cls(SAMPLE_RATE)
-        for leaf in own_fields(spec):
-            offsets = [leaf.offset_of(*members) for members in np.ndindex(leaf.counts)]
+        self.put(scratch.HEAP, np.uintp(heap))
+        self._plugin = spec.cls(SAMPLE_RATE)
+        self._fields = [(leaf, [leaf.offset_of(*at) for at in np.ndindex(leaf.counts)]) for leaf in own_fields(spec)]
+        for leaf, offsets in self._fields:
             put = self._put_array if isinstance(leaf.state, Array) else self.put
-            values = [np.asarray(each, leaf.state.dtype) for each in copies(plugin, leaf.path)]
-            self._fields[".".join(leaf.path)] = list(map(put, offsets, values))
+            for offset, value in zip(offsets, copies(self._plugin, leaf.path), strict=True):
+                put(offset, np.asarray(value, leaf.state.dtype))
+
+    def _at(self, offset, dtype, count=1):
+        return np.frombuffer(self._memory, dtype, count, self._start + offset)
 
     def put(self, offset, value):
-        """Gives a view of the place."""
-        place = np.frombuffer(self._bytes, value.dtype, value.size, offset)
-        place[:] = value
-        return place
+        self._at(offset, value.dtype, value.size)[:] = value
 
     def _put_array(self, offset, array):
         owner = self._owners.setdefault(id(array if array.base is None else array.base), np.zeros(8, np.int64))
@@ -127,7 +123,17 @@ class _State:
         self.put(offset + layout.ARRAY_DATA, np.uintp(array.ctypes.data))
         self.put(offset + layout.ARRAY_OWNER, np.uintp(owner.ctypes.data))
         self.put(offset + layout.ARRAY_SHAPE, np.array(array.shape, np.int64))
-        return array
+
+    def _get(self, offset, state):
+        if not isinstance(state, Array):
+            return self._at(offset, state.dtype)
+        size = self._at(offset + layout.ARRAY_SHAPE, np.int64, state.ndim).prod() * state.dtype.itemsize
+        data = self._at(offset + layout.ARRAY_DATA, np.uintp)[0]
+        return np.frombuffer(ctypes.string_at(int(data), int(size)), state.dtype)
 
     def values(self):
-        return {name: np.concatenate(places, axis=None) for name, places in self._fields.items()}
+        """Every copy of each field, end to end."""
+        return {
+            ".".join(leaf.path): np.concatenate([self._get(offset, leaf.state) for offset in offsets])
+            for leaf, offsets in self._fields
+        }

@@ -66,6 +66,8 @@ def difference(spec, outcomes, references, against_python):
             if (outcome.fault and name in ports) or (against_python and name == "noise"):
                 continue
             found, expected = np.ravel(outcome.values[name]), np.ravel(expected)
+            if len(found) != len(expected):
+                return f"block {number}: {name} has {len(found)} elements, not {len(expected)}"
             is_bitwise = not against_python and not (spec.takes_midi and name in ports)
             if len(wrong := np.flatnonzero(_differing(name.rpartition(".")[2], found, expected, is_bitwise))):
                 at = wrong[0] - playing.MARGIN * (name in ports)

@@ -161,6 +161,7 @@ class Places(Expressions):
             "line": f"NDArray[f32] = pattern({LONG})",
             "other": f"NDArray[f32] = -pattern({self.ring})",
             "bus": "NDArray[f32]",
+            "standby": f"NDArray[f32] = -pattern({LONG})",
             "twin": "NDArray[f32]",
             "doubles": f"NDArray[np.float64] = pattern({LONG})",
             "grid": f"numdssi.Array[f32, 2] = pattern({LONG}).reshape({ROWS}, {COLUMNS})",

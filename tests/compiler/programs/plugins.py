@@ -14,6 +14,8 @@ _DEFINITIONS = {
     "scrambled": "def scrambled(size): return np.arange(size, dtype=np.uint64) ** 2 * 0x9E3779B97F4A7C15",
     "TABLE": "TABLE = np.concatenate([pattern(100), np.arange(-64, 64) / 64, -pattern(28)]).astype(f32)",
     "minus": "def minus(u, v): return u - v",
+    "mirrored": "def mirrored(u): return u + u[::-1]",
+    "negated": "def negated(u):\n    u *= -1\n    return u[::-1]",
     "exchange": "def exchange(one, two, x):\n    old = two.a\n    one.a = x\n    two.a = (two.a - old) % 1.0",
     "Cell": "@numdssi.struct\nclass Cell:\n    a: f32 = 0.125",
     "past": f"    past: NDArray[f32] = pattern({LONG})",
@@ -117,7 +119,11 @@ def loop(seed, features):
 
 def arrays(seed, features):
     writer = Statements(seed, features)
-    lines = [writer.array_statement(writer.pick("n", "n", "n", 37)) for _ in range(writer.pick(1, 2, 2))]
+    size = writer.pick("n", "n", "n", 37)
+    if "temporaries" in writer.features:
+        lines = writer.with_temporary(size)
+    else:
+        lines = [writer.array_statement(size) for _ in range(writer.pick(1, 2, 2))]
     return _effect(writer, ["t = self.knob"] * _mentions(lines, r"\bt") + lines)
 
 

@@ -89,6 +89,9 @@ class Statements(Arrays):
                 lines += [head.format(self.test()), *indented(self.statement(self.pick(0, 0, 0, 1)))]
             return lines
 
+        if "temporaries" in self.features and self.chance(0.5):
+            swap = [f"if {self.pick('x > 0.9', lambda: self.test(0))}:", f"    {self.rebinding(8)}"]
+            return self.pick(swap, lambda: self.with_temporary(self.pick(3, 8, 40)))
         guarded = (*self.given("views", self._guarded_view), *self.given("matrices", self._guarded_view))
         return self.pick(*[lambda: [self._assignment()]] * 3, *[branch] * depth, *guarded[: self.pick(0, 1)])
 
