@@ -68,6 +68,12 @@ def chosen(first, second, index):
     return [each in overlapping for each in nodes(plan, "store")], len(guards(plan, Cause.ALIAS))
 
 
+def test_a_temporary_is_apart_from_ports_and_arrays_with_no_guard():
+    before = "%t = call ptr @numdssi.take(ptr null, i64 %n)\n%t.length = freeze i64 %n"
+    plan = loop("%x = get float %a %k\n%y = get float %in %k\nput i32 0 %t %i", "separate-buffers", before)
+    assert not plan.aliases.overlapping(nodes(plan, "store")[0], "load") and not guards(plan, Cause.ALIAS)
+
+
 def test_a_choice_of_fields_may_be_anything():
     assert chosen("%f0", "%a", "%k") == ([True, True], 0)
 

@@ -8,6 +8,7 @@ Two accesses are apart only for one of these reasons:
 | to a field and to a buffer        | No view can be made of a field                                              |
 | to fields from two parameters     | Both are `noalias`, which they are only if neither is a route to the other  |
 | to two ports                      | The run time copies a host's buffers that overlap                           |
+| to a temporary and a known buffer | Its memory is new, and no array field that is `held` is ever given it       |
 | to two array fields               | Guarded: the one that is written is the only holder of its memory           |
 | to buffers of unknown origin      | Guarded: all that one can reach lies outside all that the other can         |
 | to a voice's output and elsewhere | Guarded: the frames being played lie outside all that the other can reach   |
@@ -124,14 +125,14 @@ def _arrays_are_unshared(aliases: Aliases, lanes_are_voices: bool) -> Iterator[G
 
 
 def _buffers_are_apart(aliases: Aliases) -> Iterator[Guard]:
-    """For temporaries, and arrays that are chosen as the code runs.
+    """For arrays that are chosen, swapped or passed on as the code runs.
 
     Work that goes element by element is often done in place. It is left to `planning.hazards`, which allows that.
     """
     graph, by_root, kinds = aliases.graph, collections.defaultdict(list), {}
     for access in graph.all_effects("load", "store"):
         place = aliases.places[address_of(access)]
-        if place.kind in (Kind.BUFFER, Kind.ARRAY, Kind.PORT):
+        if place.kind in (Kind.BUFFER, Kind.ARRAY, Kind.PORT, Kind.TEMPORARY):
             by_root[place.root].append(access)
             kinds[place.root] = place.kind
     unknown = [root for root in by_root if kinds[root] is Kind.BUFFER]
@@ -140,7 +141,8 @@ def _buffers_are_apart(aliases: Aliases) -> Iterator[Guard]:
         accesses = [each for side in sides for each in side]
         indices = {tuple(bound.args[0] for bound in bounds_of(address_of(each))) for each in accesses}
         is_elementwise = len(indices) == 1 and not any(each.constant is not None for each in indices.pop())
-        if is_elementwise or all(each.op == "load" for each in accesses):
+        may_be_in_place = is_elementwise and len({each.type for each in accesses}) == 1
+        if may_be_in_place or all(each.op == "load" for each in accesses):
             continue
         first, second = (dict.fromkeys(_reach(graph, each) for each in side) for side in sides)
         are_fixed = all(aliases.shapes.is_fixed(end) for reach in (*first, *second) for end in reach)

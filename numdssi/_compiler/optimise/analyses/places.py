@@ -24,6 +24,7 @@ class Kind(enum.Enum):
     CONSTANT = "a baked array, which nothing writes"
     PORT = "a buffer of the run time's, which overlaps no other"
     ARRAY = "the data of an array field"
+    TEMPORARY = "a block of scratch memory or of the stack, straight from where it was taken"
     OUTPUT = "an argument of `Voices.render`, which may be any port or array"
     BUFFER = "any memory but fields"
     ANYWHERE = "any memory"
@@ -86,6 +87,7 @@ class Places:
         self._kinds = {each.text: Kind.PORT for each in function.parameters if not voice}
         self._kinds |= {each.text: Kind.OUTPUT for each in (voice.outputs if voice else ())}
         self._kinds |= {each.text: Kind.STATE for each in function.parameters if function.is_unaliased(each)}
+        self._kinds |= dict.fromkeys(function.temporaries, Kind.TEMPORARY)
         self._known: dict[Node, Place] = {}
         self._polynomials: dict[Node, Polynomial] = {}
 

@@ -168,17 +168,21 @@ class Function:
         return " noalias " in self._declarations()[self.parameters.index(parameter)]
 
     @functools.cached_property
+    def temporaries(self) -> set[str]:
+        """The pointers to memory that is new, and that nothing else in the function is."""
+        return {each.name for each in self.instructions() if each.op == "alloca" or each.parts.detail == markers.TAKE}
+
+    @functools.cached_property
     def buffers(self) -> set[str]:
         """The pointers that are surely not into fields: arrays' data, ports, temporaries, and choices of such."""
         fields = self._made_only_from({each.text for each in self.parameters if self.is_unaliased(each)})
         known = {
             each.name
             for each in self.instructions()
-            if each.op == "alloca"
-            or (each.op == "call" and each.parts.detail in (markers.HELD, markers.MOVED, markers.TAKE))
+            if each.parts.detail in (markers.HELD, markers.MOVED)
             or (each.op == "load" and each.parts.type == "ptr" and each.parts.operands[0].text in fields)
         }
-        return self._made_only_from(known | {"null"}, with_globals=True)
+        return self._made_only_from(known | self.temporaries | {"null"}, with_globals=True)
 
     def _made_only_from(self, roots: set[str], with_globals: bool = False) -> set[str]:
         sources = {
