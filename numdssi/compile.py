@@ -11,7 +11,8 @@ from typing import Literal
 
 from ._api.source import load_source, source_hidden_by
 from ._build import installing, launchers, linking
-from ._build.objects import adapter_of, build_objects, compile_methods
+from ._build.constructors import with_constructors
+from ._build.objects import Compiled, adapter_of, build_objects, compile_methods
 from ._model import targets
 from ._model.errors import BuildError
 
@@ -46,12 +47,13 @@ def aot(
     if gui:
         launchers.check_name(path)
     linking.find_linker(levels[0])
-    objects = build_objects(loaded.plugins, loaded, levels, format)
+    remarks: list[str] = []
+    objects = build_objects(loaded.plugins, loaded, levels, format, remarks.append)
 
     def link(library: Path) -> None:
         linking.link(objects, library, adapter.EXPORTS, levels[0])
 
-    remarks = [note for spec in loaded.plugins for note in adapter.notes(spec)]
+    remarks += [note for spec in loaded.plugins for note in adapter.notes(spec)]
     if format == "dssi":
         link(path)
         if hidden := source_hidden_by(path):
@@ -71,9 +73,14 @@ def aot(
     return path
 
 
+def _compiled(source: _PathLike, architecture: str | None) -> Compiled:
+    levels = targets.levels_of(architecture)
+    return with_constructors(load_source(source).plugins, lambda plugins: compile_methods(plugins, levels))
+
+
 def explain(source: _PathLike, *, architecture: Literal["x86_64", "aarch64"] | None = None) -> list[str]:
     """For each loop of a file's audio methods, whether it runs in vectors and how wide, else why not."""
-    return compile_methods(load_source(source).plugins, targets.levels_of(architecture)).explanation
+    return _compiled(source, architecture).explanation
 
 
 def listing(
@@ -83,7 +90,7 @@ def listing(
     architecture: Literal["x86_64", "aarch64"] | None = None,
 ) -> str:
     """The optimised LLVM IR, or the assembly, of a file's methods at each CPU level."""
-    parts = compile_methods(load_source(source).plugins, targets.levels_of(architecture)).parts
+    parts = _compiled(source, architecture).parts
     if language == "ir":
         return "\n".join(f"; {part.title}\n{part.module}" for part in parts)
     return "\n".join(f"# {part.title}\n{targets.machine(part.level).emit_assembly(part.module)}" for part in parts)

@@ -4,7 +4,7 @@ import dataclasses
 import hashlib
 import inspect
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar, overload
 
 from numdssi._model import layout
@@ -21,7 +21,7 @@ from .state import line_of, members_of, read_state
 _Class = TypeVar("_Class", bound=type)
 
 MAX_PORTS = 1024
-MAX_STATE_BYTES = 64 << 20
+MAX_RATES = 64
 _SPEC = "_numdssi_spec"
 _METHODS = {**_spec.INSTANTIATION_METHODS, **_spec.AUDIO_METHODS, **_spec.CONTROL_METHODS}
 _FIRST_PUBLIC_ID, _LAST_ID = 1001, 0xFFFFFF  # LADSPA keeps the ids below for plugins that are never released
@@ -38,8 +38,8 @@ def spec_of(cls: Any) -> _spec.PluginSpec | None:
 def struct(cls: _Class) -> _Class:
     """Mark a class as a piece of state with methods of its own, for use in plugins and in other structs.
 
-    Calling the class, with any fields as keywords, gives both a default for a declaration and a plain Python object.
-    An `__init__(self, sample_rate)` runs natively, before that of whatever holds the struct.
+    Calling the class, with its own arguments and any fields as keywords, gives both a default for a declaration and a
+    plain Python object. Its `__init__` runs before that of whatever holds the struct.
     """
     _require_class(cls, "struct")
     for name, member in members_of(cls).items():
@@ -47,7 +47,6 @@ def struct(cls: _Class) -> _Class:
             raise BuildError(
                 f"the struct {cls.__name__} has a port, {name}", member._port.where, "Move it to the plugin."
             )
-    _check_method(cls, "__init__")
     plain.adopt(cls, read_state(cls, _scope()))
     return cls
 
@@ -64,6 +63,7 @@ def plugin(
     unique_id: int | None = None,
     uri: str | None = None,
     scratch: int | None = None,
+    sample_rates: Iterable[int] | None = None,
 ) -> Callable[[_Class], _Class]: ...
 def plugin(
     cls: Any = None,
@@ -76,12 +76,14 @@ def plugin(
     unique_id: int | None = None,
     uri: str | None = None,
     scratch: int | None = None,
+    sample_rates: Iterable[int] | None = None,
 ) -> Any:
     """Mark a class as a plugin.
 
     Hosts find a plugin in saved projects by its `label` (the class's name in lower case), its `unique_id` (a hash of
     the label) or its `uri` (made from `maker` and the label), so keep them once it is in use. `scratch` is the
-    number of bytes that each instance reserves for the arrays and lists that audio code makes.
+    number of bytes that each instance reserves for the arrays and lists that audio code makes. An `__init__`
+    that needs Python runs when the plugin is built, once for each of `sample_rates`.
     """
     where = caller()
 
@@ -100,6 +102,7 @@ def plugin(
             unique_id=_hashed_id(identity) if unique_id is None else whole("unique_id", unique_id, 1, _LAST_ID),
             uri=None if uri is None else text("uri", uri),
             scratch=None if scratch is None else whole("scratch", scratch, 1, MOST_SCRATCH),
+            sample_rates=_rates(sample_rates),
             ports=ports,
             state=_state(cls, where),
             methods=_methods(cls, where),
@@ -133,10 +136,20 @@ def _scope() -> Mapping[str, Any]:
 
 def _state(cls: type, where: Where) -> _spec.Struct:
     state = read_state(cls, _scope())
-    if layout.size_of(state) > MAX_STATE_BYTES:
-        cause = f"the banks of {cls.__name__} take more than {MAX_STATE_BYTES >> 20} MB"
+    if layout.size_of(state) > _spec.MAX_STATE_BYTES:
+        cause = f"the banks of {cls.__name__} take more than {_spec.MAX_STATE_BYTES >> 20} MB"
         raise BuildError(cause, where, "Use fewer members, or keep the data in arrays.")
     return state
+
+
+def _rates(given: Any) -> tuple[int, ...]:
+    if given is None:
+        return ()
+    listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not 0 < len(listed) <= MAX_RATES:
+        remedy = f"Give from 1 to {MAX_RATES}, such as sample_rates=[44100, 48000]."
+        raise BuildError(f"there are {len(listed)} sample rates", caller(), remedy)
+    return tuple(dict.fromkeys(whole("a sample rate", each, 1, 2**31 - 1) for each in listed))
 
 
 def _label(label: str, where: Where) -> str:
@@ -202,7 +215,11 @@ def _check_method(cls: type, name: str) -> bool:
     if inspect.isgeneratorfunction(method) or inspect.iscoroutinefunction(method):
         raise BuildError(f"{name} would never run, as calling it only starts it", where, "Remove yield and async.")
     try:
-        signature.bind(*parameters[: 1 if name == "__init__" and len(signature.parameters) == 1 else None])
+        if name == "__init__":
+            positional, keywords = plain.arguments_for(method, {}, plain.DEFAULT_SAMPLE_RATE)
+            signature.bind("self", *positional, **keywords)
+        else:
+            signature.bind(*parameters)
     except TypeError:
         raise BuildError(f"{name}{signature} has the wrong signature", where, remedy) from None
     return True

@@ -205,3 +205,11 @@ class FileKey:
         self._name = text("name", name or "")
         listed = (extensions,) if isinstance(extensions, str) else extensions
         self._extensions = tuple(text("an extension", each).lstrip("*.") for each in listed)
+
+
+def value_before_playing(port: Port, sample_rate: int) -> Any:
+    """What `__init__` reads from a port."""
+    if port.kind.is_audio or port.kind is PortKind.SMOOTH:
+        return np.zeros(0, np.float32)
+    convert: Any = {PortKind.INTEGER: int, PortKind.CHOICE: int, PortKind.TOGGLE: bool}.get(port.kind, np.float32)
+    return convert(port.default * (sample_rate if port.per_sample_rate else 1))

@@ -23,11 +23,6 @@ f32 = np.float32
 MAX_MEMBERS = 65536
 STRUCT = "_numdssi_struct"
 _PYTHON_TYPES = {float: np.float64, int: np.int64, bool: np.bool_, complex: np.complex128}
-_STORABLE = {np.dtype(code) for code in "? i1 i2 i4 i8 u1 u2 u4 u8 f4 f8 c8 c16".split()}  # noqa: SIM905
-_TYPES_REMEDY = (
-    "State is float, numdssi.f32, int, bool, a NumPy scalar type, NDArray[dtype], numdssi.Array[dtype, ndim] or a "
-    "@numdssi.struct class. For an attribute that only control methods use, drop the annotation."
-)
 
 
 class Array:
@@ -38,16 +33,16 @@ class Array:
         dtype = _dtype(element)
         if dtype is None:
             raise BuildError(f"an array cannot hold {element!r}", caller(), "Write numdssi.Array[numdssi.f32, 2].")
-        return Annotated[np.ndarray, spec.Array(dtype, whole("ndim", ndim, 1, 8))]
+        return Annotated[np.ndarray, spec.Array(dtype, whole("ndim", ndim, 1, spec.MAX_DIMENSIONS))]
 
 
 class Bank:
-    """A fixed row of structs, which compiled code can index and iterate. `member` is a struct class or an example."""
+    """A fixed row of objects, which compiled code can index and iterate. `member` is a class or an example."""
 
     def __init__(self, member: Any, count: int) -> None:
-        struct = struct_of(member)
-        if struct is None:
-            raise BuildError(f"{member!r} is not a struct", caller(), "Mark its class with @numdssi.struct.")
+        from .plain import as_struct
+
+        struct = struct_of(member) or as_struct(member)
         self._state: spec.State = spec.Row(struct, whole("count", count, 1, MAX_MEMBERS))
 
     if TYPE_CHECKING:
@@ -73,6 +68,7 @@ def read_state(cls: type, scope: Mapping[str, Any]) -> spec.Struct:
     bases = reversed(cls.__mro__)
     declared = {name: (base, note) for base in bases for name, note in inspect.get_annotations(base).items()}
     fields: dict[str, spec.State] = {}
+    wanted: dict[str, Any] = {}
     for name in {**declared, **members}:
         value = members.get(name)
         if isinstance(value, Bank):
@@ -80,21 +76,36 @@ def read_state(cls: type, scope: Mapping[str, Any]) -> spec.Struct:
         elif not isinstance(value, type) and (struct := struct_of(value)):
             fields[name] = struct
         elif isinstance(value, list | tuple) and any(struct_of(each) and not isinstance(each, type) for each in value):
-            raise BuildError(f"{name} is a list of structs", line_of(cls, name), "Use numdssi.Bank(Struct, count).")
+            wanted[name] = list
         elif name in declared and name != "programs" and not isinstance(value, Declaration | FileKey):
             base, annotation = declared[name]
             state = _declared_state(base, name, annotation, scope)
-            if state is not None:
+            if isinstance(state, spec.State):
                 fields[name] = state if value is None else with_default(state, value, base, name)
+            elif state is not None:
+                wanted[name] = state
     if "sample_rate" in fields or "sample_rate" in members:
         where = line_of(declared.get("sample_rate", (cls,))[0], "sample_rate")
         raise BuildError(
             "sample_rate is the toolkit's own", where, "Remove this line: self.sample_rate is always there."
         )
-    return spec.Struct(cls, fields)
+    return spec.Struct(cls, fields, wanted=wanted)
 
 
-def _declared_state(cls: type, name: str, annotation: Any, scope: Mapping[str, Any]) -> spec.State | None:
+def declared_of(instance: object) -> dict[str, spec.Scalar | spec.Array]:
+    """The attributes whose types an author has fixed. Python ignores those of a plain class, so only `f32` counts."""
+    if struct := struct_of(instance):
+        return {name: each for name, each in struct.fields.items() if isinstance(each, spec.Scalar | spec.Array)}
+    bases = reversed(type(instance).__mro__)
+    notes = {name: note for base in bases for name, note in inspect.get_annotations(base).items()}
+    singles = (f32, "f32", "numdssi.f32", "np.float32")
+    return {name: spec.Scalar(np.dtype(f32)) for name, note in notes.items() if note in singles}
+
+
+def _declared_state(cls: type, name: str, annotation: Any, scope: Mapping[str, Any]) -> Any:
+    """The state that an annotation declares, None for a constant, or else the annotation."""
+    if (known := struct_of(cls)) and name in (known.wanted or {}):
+        return (known.wanted or {})[name]
     if (known := struct_of(cls)) and name in known.fields:
         return known.fields[name]  # read when that base was decorated, in its own scope
     for _ in range(2):  # a quoted annotation is quoted again by `from __future__ import annotations`
@@ -104,7 +115,8 @@ def _declared_state(cls: type, name: str, annotation: Any, scope: Mapping[str, A
         try:
             annotation = eval(annotation, {**scope, **(vars(module) if module else {})}, dict(scope))
         except Exception as error:
-            raise BuildError(f"cannot read the type of {name}: {error}", line_of(cls, name), _TYPES_REMEDY) from None
+            remedy = "Define or import what it names, or drop the annotation."
+            raise BuildError(f"cannot read the type of {name}: {error}", line_of(cls, name), remedy) from None
     if isinstance(annotation, Bank | Declaration | FileKey):
         remedy = f"Write {name} = numdssi.{type(annotation).__name__}(...)."
         raise BuildError(f"{name} is declared with a colon, where it needs an equals sign", line_of(cls, name), remedy)
@@ -123,18 +135,15 @@ def _declared_state(cls: type, name: str, annotation: Any, scope: Mapping[str, A
         return struct
     elif (dtype := _dtype(annotation)) is not None:
         return spec.Scalar(dtype)
-    shown = getattr(annotation, "__name__", annotation)
-    if shown in ("ndarray", "NDArray"):
-        remedy = f"Write {name}: NDArray[np.float32], or with any other NumPy number type."
-        raise BuildError(f"the array {name} needs the type of its elements", line_of(cls, name), remedy)
-    raise BuildError(f"{name} cannot be state of type {shown}", line_of(cls, name), _TYPES_REMEDY)
+    return annotation
 
 
 def _dtype(annotation: Any) -> np.dtype[Any] | None:
     if not isinstance(annotation, type):
         return None
     scalar = _PYTHON_TYPES.get(annotation, annotation)
-    return next((dtype for dtype in _STORABLE if dtype.type is scalar), None)
+    is_concrete = scalar in np.sctypeDict.values() and spec.is_storable(np.dtype(scalar))
+    return np.dtype(scalar) if is_concrete else None
 
 
 def with_default(state: spec.State, value: Any, cls: type | None, name: str) -> spec.State:

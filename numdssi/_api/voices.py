@@ -1,5 +1,7 @@
 """`Voices`: polyphony. The note handling here is compiled like any author's code."""
 
+import dataclasses
+import functools
 import inspect
 import random
 from collections.abc import Iterator
@@ -179,7 +181,7 @@ class Pool:
 class Voices(Bank):
     """A bank of voices with note handling. The voices play side by side in vector lanes.
 
-    The voice is a struct with `note_on(self, synth, note, velocity)`, `note_off(self, synth)`, `active(self)` and
+    The voice is a class with `note_on(self, synth, note, velocity)`, `note_off(self, synth)`, `active(self)` and
     `tick(self, synth)`, and optionally `reset(self)`, which is called when it is cut off.
     """
 
@@ -198,10 +200,18 @@ class Voices(Bank):
 
 
 def _subclass(base: spec.Struct, name: str, members: dict[str, Any], **fields: spec.State) -> spec.Struct:
-    cls = type(name, (base.cls,), {"__module__": base.cls.__module__, **members})
-    state = spec.Struct(cls, {**base.fields, **fields})
-    plain.adopt(cls, state)
+    rows = tuple((each.member.cls, each.count) for each in fields.values() if isinstance(each, spec.Row))
+    cls = _class_for(base.cls, name, tuple(members.items()), rows)
+    state = dataclasses.replace(base, cls=cls, fields={**base.fields, **fields})
+    if struct_of(cls) is None:
+        plain.adopt(cls, state)
     return state
+
+
+@functools.lru_cache(maxsize=256)
+def _class_for(base: type, name: str, members: tuple[tuple[str, Any], ...], rows: object) -> type:
+    """One class, however often an `__init__` declares the same voices."""
+    return type(name, (base,), {"__module__": base.__module__, **dict(members)})
 
 
 def _with_midi(voice: spec.Struct) -> spec.Struct:
@@ -211,7 +221,7 @@ def _with_midi(voice: spec.Struct) -> spec.Struct:
     # The names that are added must not be ones that an author would give to something else.
     added: dict[str, Any] = {"_voices_reset": members["reset"] if _accepts(members.get("reset"), 1) else _no_reset}
     if "midi" not in members and "midi" not in voice.fields:
-        added["midi"] = property(_midi_of)
+        added["midi"] = _MIDI
     midi = struct_of(Midi)
     assert midi is not None
     return _subclass(voice, voice.cls.__name__, added, _voices_midi=midi)
@@ -219,6 +229,9 @@ def _with_midi(voice: spec.Struct) -> spec.Struct:
 
 def _midi_of(voice: Any) -> Any:
     return voice._voices_midi
+
+
+_MIDI = property(_midi_of)
 
 
 def _no_reset(voice: Any) -> None:

@@ -48,7 +48,7 @@ def build_key(plugins: Sequence["PluginSpec"], source: "Source | None", *options
 
     def carried() -> bytes:
         """A library with control methods holds its source files."""
-        if source is None or not any(spec.needs_python for spec in plugins):
+        if source is None or not any(spec.needs_python or spec.construction for spec in plugins):
             return b""
         from numdssi._control.bundle import pack
 

@@ -3,12 +3,12 @@
 import dataclasses
 import importlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from numdssi._api.source import Source
 from numdssi._compiler import switches
-from numdssi._model import targets
+from numdssi._model import plans, targets
 from numdssi._model.errors import BuildError
 from numdssi._model.kernels import Faults, Kernels
 from numdssi._model.layout import Layout
@@ -16,6 +16,7 @@ from numdssi._model.spec import PluginSpec
 from numdssi._model.targets import Level
 
 from . import cache, stack
+from .constructors import with_constructors
 
 FORMATS = ("dssi", "lv2", "vst3")
 
@@ -48,6 +49,9 @@ class Compiled:
     scratch: Sequence[int | None]
     moving: Sequence[Sequence[int]]
     """These two are for each plugin, as in `Kernels`."""
+    plugins: Sequence[PluginSpec]
+    """With the places of their baked objects."""
+    notes: Sequence[str]
 
 
 def _run_symbol(symbols: dict[str, str], level: Level) -> str:
@@ -84,18 +88,24 @@ def compile_methods(plugins: Sequence[PluginSpec], levels: Sequence[Level]) -> C
         _scratch_of(spec, audio.scratch, lowered.audio.entries, own)
         for spec, own in zip(plugins, lowered.moving, strict=True)
     ]
-    explanation = audio.explanation.lines(levels)
+    explanation = [*lowered.notes, *audio.explanation.lines(levels)]
     return Compiled(
-        lowered.symbols, lowered.faults, parts, lowered.baked, explanation, allocating, scratch, lowered.moving
+        lowered.symbols, lowered.faults, parts, lowered.baked, explanation, allocating, scratch, lowered.moving, lowered.plugins, lowered.notes
     )
 
 
 def _kernel_objects(plugins: Sequence[PluginSpec], levels: Sequence[Level]) -> list[bytes]:
     """A description of the kernels, as the cache keeps only bytes, and then their objects."""
-    compiled = compile_methods(plugins, levels)
+    try:
+        compiled = compile_methods(plugins, levels)
+    except BuildError as error:
+        if not (labels := [each.label for each in plugins if each.label in error.plugins and not each.construction]):
+            raise
+        return [json.dumps({"to construct": labels}).encode()]  # so that the next build need not try
     baked = [Part("baked arrays", levels[0], targets.parse(compiled.baked, levels[0]))] if compiled.baked else []
     each_plugin = list(zip(compiled.symbols, compiled.scratch, compiled.moving, strict=True))
-    description = json.dumps([each_plugin, compiled.faults.places, compiled.faults.causes, compiled.allocating])
+    faults, planned = compiled.faults, [plans.to_plain(each) for each in compiled.plugins]
+    description = json.dumps([each_plugin, faults.places, faults.causes, compiled.allocating, planned, compiled.notes])
     return [description.encode(), *(part.object() for part in (*compiled.parts, *baked))]
 
 
@@ -106,13 +116,35 @@ def adapter_of(name: str) -> Any:
 
 
 def build_objects(
-    plugins: Sequence[PluginSpec], source: Source | None, levels: Sequence[Level], format: str = "dssi"
+    plugins: Sequence[PluginSpec],
+    source: Source | None,
+    levels: Sequence[Level],
+    format: str = "dssi",
+    report: Callable[[str], object] | None = None,
 ) -> tuple[bytes, ...]:
-    """The objects of a library, to link or to load just in time."""
+    """The objects of a library, to link or to load just in time. `report` is called with each note on the source."""
+    return with_constructors(plugins, lambda ready: objects_of(ready, source, levels, format, report))
+
+
+def objects_of(
+    plugins: Sequence[PluginSpec],
+    source: Source | None,
+    levels: Sequence[Level],
+    format: str = "dssi",
+    report: Callable[[str], object] | None = None,
+) -> tuple[bytes, ...]:
+    """One attempt, for `with_constructors`."""
     asked = switches.current()
     key = None if asked.printed else cache.build_key(plugins, source, "kernels", levels, asked.skipped)
     description, *objects = cache.cached(key, lambda: _kernel_objects(plugins, levels))
-    each_plugin, places, causes, allocating = json.loads(description)
+    if isinstance(found := json.loads(description), dict):
+        error = BuildError("__init__ needs Python")
+        error.plugins = frozenset(found["to construct"])
+        raise error
+    each_plugin, places, causes, allocating, planned, notes = found
+    for note in [*(note for each in plugins if each.construction for note in each.construction.notes), *notes]:
+        (report or str)(note)
+    plugins = [plans.from_plain(*pair) for pair in zip(plugins, planned, strict=True)]
     kernels = tuple(
         Kernels(
             spec,

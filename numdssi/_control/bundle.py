@@ -1,9 +1,11 @@
 """The plugin's own source, which a library carries so that it can be moved, and from which its helper imports."""
 
 import ast
+import dataclasses
 import hashlib
 import importlib.machinery
 import importlib.util
+import itertools
 import json
 import linecache
 import os
@@ -15,6 +17,7 @@ from typing import Any
 
 from numdssi._api import classes
 from numdssi._api.source import Source
+from numdssi._model import plans
 from numdssi._model.errors import Error
 from numdssi._model.layout import Layout
 from numdssi._model.spec import PluginSpec
@@ -66,7 +69,7 @@ def _shape(spec: PluginSpec) -> str:
     """A digest of where a plugin's ports and state lie."""
     fields = [
         (leaf.path, leaf.offset, leaf.counts, leaf.state.dtype.str, getattr(leaf.state, "ndim", 0))
-        for leaf in Layout.of(spec).leaves
+        for leaf in Layout.of(dataclasses.replace(spec, state=spec.declared_state)).leaves
     ]
     ports = [(port.attribute, port.kind.value) for port in spec.ports]
     return hashlib.sha256(json.dumps([ports, fields]).encode()).hexdigest()
@@ -78,6 +81,7 @@ def pack(specs: Sequence[PluginSpec], source: Source) -> bytes:
         "module": source.module.__name__,
         "files": {name: data.decode("latin-1") for name, data in files_of(source).items()},
         "plugins": [(spec.label, _shape(spec)) for spec in specs],
+        "plans": [plans.to_plain(spec) for spec in specs],
     }
     return json.dumps(bundle).encode()
 
@@ -134,4 +138,5 @@ def load(data: bytes | bytearray) -> list[PluginSpec]:
                 f"run by {sys.executable}, {file} does not declare the ports and state that {label} was built with",
                 remedy="Build the library again.",
             )
-    return [found[label, shape] for label, shape in bundle["plugins"]]
+    specs = [found[label, shape] for label, shape in bundle["plugins"]]
+    return [plans.from_plain(*pair) for pair in itertools.zip_longest(specs, bundle.get("plans", ()))]

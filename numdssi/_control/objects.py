@@ -95,6 +95,10 @@ def _make(cls: type, struct: _spec.Struct, home: _Home) -> Any:
     return instance
 
 
+def control_value(port: _spec.Port, controls: Callable[[], Sequence[float]]) -> Any:
+    return _PORT_TYPES.get(port.kind, np.float32)(controls()[port.index])
+
+
 def _port(port: _spec.Port) -> property:
     slot = layout.port_offset(port.index)
 
@@ -103,7 +107,7 @@ def _port(port: _spec.Port) -> property:
             raise AttributeError(f"{port.attribute} is an audio port, which only audio methods can use")
         if port.kind is PortKind.CONTROL_OUT:
             return vars(self)[_HOME].stage.get(slot, _FLOAT32)
-        return _PORT_TYPES.get(port.kind, np.float32)(vars(self)["_numdssi_controls"]()[port.index])
+        return control_value(port, vars(self)["_numdssi_controls"])
 
     def write(self: Any, value: Any) -> None:
         if port.kind is not PortKind.CONTROL_OUT:

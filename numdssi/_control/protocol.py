@@ -25,6 +25,7 @@ CONFIGURE = 3  # second: likewise; DONE's second is 1 if a control was read
 CONTROLLERS = 4  # second: the port; DONE's second has cc + 1 in its low 16 bits, and nrpn + 1 above
 TEND = 5  # look after attached segments
 DROP = 6  # the instance has ended; it has no body and gets no answer
+CONSTRUCT = 7  # run `__init__`, and stage all that it made. Only a library with baked objects asks
 CALL = struct.Struct("<2q")  # the plugin's position in the library, and the sample rate
 
 # Requests. Answers are bare bytes.

@@ -18,6 +18,7 @@ from numdssi._model.layout import Layout
 from numdssi._model.spec import PluginSpec, ProgramSpec
 
 from . import objects, protocol
+from .mirror import Mirror
 from .sharing import Segments
 from .stage import Stage
 
@@ -40,9 +41,9 @@ def serve(connection: socket.socket, load: Callable[[bytearray], Sequence[Plugin
         channel.send(protocol.DONE)
         while True:
             verb, identity, number, body = channel.message()
-            if verb in (protocol.SET_UP, protocol.DROP) and identity in sessions:
+            if verb in (protocol.SET_UP, protocol.CONSTRUCT, protocol.DROP) and identity in sessions:
                 sessions.pop(identity).close()
-            if verb == protocol.SET_UP:
+            if verb in (protocol.SET_UP, protocol.CONSTRUCT):
                 position, sample_rate = protocol.CALL.unpack_from(body)
                 sessions[identity] = _Session(channel, specs[position], sample_rate)
             if verb != protocol.DROP:
@@ -75,8 +76,9 @@ class _Session:
         self._stage = Stage(channel, layout.size)
         self._segments = Segments(channel, self._stage, layout)
         self._controls, self._has_read_controls = bytearray(), False
-        self._plugin = objects.make_plugin(spec, self._stage, sample_rate, self._control_values)
-        self._plugin.shm_detach = self._segments.detach
+        self._sample_rate, self._directory = sample_rate, ""
+        self._plugin: Any = None
+        self._mirror: Mirror | None = None
         self._programs: list[ProgramSpec] | None = None
 
     def _control_values(self) -> Any:
@@ -85,24 +87,44 @@ class _Session:
 
     def close(self) -> None:
         self._segments.close()
-        self._plugin = None
+        self._plugin = self._mirror = None
+
+    def _make_plugin(self) -> None:
+        if self._spec.heap:
+            self._mirror = Mirror(self._spec, self._stage, self._sample_rate)
+            self._plugin = self._mirror.plugin
+        else:
+            self._plugin = objects.make_plugin(self._spec, self._stage, self._sample_rate, self._control_values)
+        self._plugin.shm_detach = self._segments.detach
+
+    def _visit(self) -> contextlib.AbstractContextManager[None]:
+        return self._mirror.visit(self._control_values) if self._mirror else contextlib.nullcontext()
 
     def call(self, verb: int, number: int, body: bytearray) -> None:
         split = 4 * len(self._spec.ports)
         self._controls, self._has_read_controls = body[:split], False
-        self._plugin.project_directory, key, value, _ = map(protocol.decode, body[split:].split(b"\0"))
+        self._directory, key, value, _ = map(protocol.decode, body[split:].split(b"\0"))
         is_replay = bool(number) and verb in (protocol.SET_UP, protocol.CONFIGURE)
         result, error, has_raised = 0, None, False
         self._stage.open()
         try:
-            if verb == protocol.CONFIGURE:
-                error = self._configure(key, value, is_replay)
+            if self._plugin is None:
+                self._make_plugin()
+            self._plugin.project_directory = self._directory
+            if verb == protocol.CONSTRUCT and self._mirror:
+                self._mirror.install()
+            elif verb == protocol.CONFIGURE:
+                with self._visit():
+                    error = self._configure(key, value, is_replay)
             elif verb == protocol.CONTROLLERS:
-                result = self._controllers(number)
-            elif verb == protocol.TEND:
-                self._segments.tend(self._plugin)
-            elif "setup" in self._spec.methods:
-                self._plugin.setup()
+                with self._visit():
+                    result = self._controllers(number)
+            elif verb == protocol.TEND and self._segments.needs_tending:
+                with self._visit():
+                    self._segments.tend(self._plugin)
+            elif verb == protocol.SET_UP and "setup" in self._spec.methods:
+                with self._visit():
+                    self._plugin.setup()
             self._stage.check()
         except protocol.HostGone:
             raise
@@ -129,7 +151,7 @@ class _Session:
         if error is None:
             return protocol.KEEP if verb == protocol.CONFIGURE and not _is_toolkit_key(key) else protocol.SUCCEEDED
         is_file = verb == protocol.CONFIGURE and any(file.key == key for file in self._spec.files)
-        lacks_directory = is_file and not os.path.isabs(value) and not self._plugin.project_directory
+        lacks_directory = is_file and not os.path.isabs(value) and not self._directory
         return protocol.UNPLACED if lacks_directory else protocol.FAILED
 
     def _configure(self, key: str, value: str, is_replay: bool) -> str | None:
@@ -159,7 +181,8 @@ class _Session:
         """Returns an error, which leaves the old table, and does not undo the method that came before."""
         before = self._stage.checkpoint()
         try:
-            programs = self._list_programs()
+            with self._visit():
+                programs = self._list_programs()
         except protocol.HostGone:
             raise
         except BaseException as error:

@@ -91,6 +91,10 @@ class Segments:
             if attachment.ticket == ticket:
                 self._request(plugin, attachment)
 
+    @property
+    def needs_tending(self) -> bool:
+        return any(each.segment and segments.is_abandoned(each.segment) for each in self._attached)
+
     def tend(self, plugin: Any) -> None:
         for attachment in self._attached:
             if attachment.segment and segments.is_abandoned(attachment.segment):

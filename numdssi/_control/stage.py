@@ -4,12 +4,13 @@ import math
 import numbers
 import struct
 import threading
+from collections.abc import Mapping
 from typing import Any, Protocol
 
 import numpy as np
 
 from numdssi._api import plain
-from numdssi._model import layout, spec
+from numdssi._model import heap, layout, spec
 
 from . import protocol
 
@@ -43,6 +44,7 @@ class Stage:
         self._assigned: set[int] = set()
         self._copies: dict[Any, np.ndarray] = {}  # fields that share an array in the host share its copy
         self._originals: dict[int, np.ndarray] = {}  # by the copy's id
+        self._blocks: dict[int, tuple[np.ndarray, np.ndarray, int]] = {}  # by a view's id: it, its memory, its start
 
     def open(self) -> None:
         self._is_open = True
@@ -54,7 +56,7 @@ class Stage:
             self.discard()
 
     def discard(self) -> None:
-        for each in (self._values, self._assigned, self._copies, self._originals):
+        for each in (self._values, self._assigned, self._copies, self._originals, self._blocks):
             each.clear()
 
     def checkpoint(self) -> Any:
@@ -85,6 +87,22 @@ class Stage:
     def _slot(self, offset: int, state: spec.Array) -> tuple[int, tuple[int, ...]]:
         address, _, *shape = struct.unpack(f"<{2 + state.ndim}q", self._read(offset, layout.size_of(state)))
         return address, tuple(shape)
+
+    def shape_at(self, offset: int, state: spec.Array) -> tuple[int, ...]:
+        return self._values[offset][1].shape if offset in self._values else self._slot(offset, state)[1]
+
+    def peek(self, address: int, size: int) -> bytes:
+        self._channel.send(protocol.PEEK, address, size)
+        return bytes(self._channel.receive(size))
+
+    def assign_image(self, image: heap.Image, states: Mapping[int, spec.Array]) -> None:
+        for offset, number in image.numbers.items():
+            self.assign(offset, spec.Scalar(number.dtype), number, "")
+        for block in image.blocks:
+            for offset, start, shape in block.slots:
+                view = np.ndarray(shape, states[offset].dtype, block.data.data, start)
+                self._values[offset], self._blocks[id(view)] = (states[offset], view), (view, block.data, start)
+                self._assigned.add(offset)
 
     def get(self, offset: int, state: spec.Scalar | spec.Array) -> Any:
         with self._lock:
@@ -179,6 +197,7 @@ class Stage:
                 if id(memory) not in sources:
                     memory.name_as_source(self._channel)
                 return sources.setdefault(id(memory), len(sources) + 1), start
-        if id(array) not in sources:
-            self._channel.send(protocol.ARRAY, body=_bytes_of(array).data)
-        return sources.setdefault(id(array), len(sources) + 1), 0
+        _, whole, start = self._blocks.get(id(array), (array, array, 0))
+        if id(whole) not in sources:
+            self._channel.send(protocol.ARRAY, body=_bytes_of(whole).data)
+        return sources.setdefault(id(whole), len(sources) + 1), start

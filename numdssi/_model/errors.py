@@ -4,12 +4,14 @@ import linecache
 import os
 import sys
 import unicodedata
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from .home import PACKAGE
 
 _PREFIX = f"{PACKAGE}{os.sep}"
 _LONGEST_LINE = 240
+_MOST_ERRORS = 50
 
 
 class Where(NamedTuple):
@@ -45,7 +47,24 @@ def _harmless(character: str) -> str:
 
 
 class BuildError(Error):
-    """A plugin that cannot be built as it is written."""
+    """A plugin that cannot be built as it is written. Its text also has the `others` that the same build found."""
+
+    others: tuple["BuildError", ...] = ()
+    plugins: frozenset[str] = frozenset()
+    """The labels of those that might build if their `__init__` ran as Python."""
+
+    def __str__(self) -> str:
+        return "\n\n".join(Error.__str__(each) for each in (self, *self.others))
+
+
+def together(errors: Iterable[BuildError]) -> BuildError:
+    """The first error, with the rest as its others, each once."""
+    found = [each for error in errors for each in (error, *error.others)]
+    first, *others = {(each.where, each.cause): each for each in found}.values()
+    result = BuildError(first.cause, first.where, first.remedy)
+    result.others = tuple(BuildError(each.cause, each.where, each.remedy) for each in others[:_MOST_ERRORS])
+    result.plugins = frozenset().union(*(each.plugins for each in found))
+    return result
 
 
 def is_ours(file: str) -> bool:

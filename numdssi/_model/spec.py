@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import dataclasses
 import enum
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .errors import Where
+from .heap import Heap, at_build
+
+MAX_DIMENSIONS = 8
+MAX_STATE_BYTES = 64 << 20
+_STORABLE = {np.dtype(code) for code in "? i1 i2 i4 i8 u1 u2 u4 u8 f4 f8 c8 c16".split()}  # noqa: SIM905
 
 # The parameters of each method that the toolkit calls, after `self`.
 INSTANTIATION_METHODS = {"__init__": ("sample_rate",), "activate": (), "deactivate": (), "cleanup": ()}
@@ -91,6 +97,10 @@ class ProgramSpec:
     """By port number, in the units that a host writes to the port."""
 
 
+def is_storable(dtype: np.dtype[Any]) -> bool:
+    return dtype in _STORABLE
+
+
 @dataclass(frozen=True)
 class Scalar:
     dtype: np.dtype[Any]
@@ -102,6 +112,10 @@ class Array:
     dtype: np.dtype[Any]
     ndim: int = 1
     default: np.ndarray | None = None
+    shape: tuple[int | None, ...] = ()
+    """If the array is never replaced: each length that is the same in every copy and at every rate."""
+    is_alone: bool = False
+    """Whether it is known to share its memory with no other field."""
 
 
 Item = Scalar | tuple[Scalar, ...] | Array
@@ -124,6 +138,17 @@ class Collection(Array):
 class Struct:
     cls: type
     fields: Mapping[str, State]
+    arguments: Mapping[str, Any] | None = at_build()
+    """Those that the declaration gives to `__init__`, apart from the sample rate."""
+    example: Any = at_build()
+    """An object of a plain class, which is copied in place of running `__init__`."""
+    wanted: Mapping[str, Any] | None = at_build()
+    """The annotations that are not types of declared state."""
+
+    @property
+    def is_open(self) -> bool:
+        """Whether only Python can make it."""
+        return bool(self.arguments or self.wanted or self.example is not None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +160,15 @@ class Row:
 
 
 State = Scalar | Array | Struct | Row
+
+
+def structs_in(state: State) -> Iterator[Struct]:
+    if isinstance(state, Row):
+        yield from structs_in(state.member)
+    elif isinstance(state, Struct):
+        yield state
+        for each in state.fields.values():
+            yield from structs_in(each)
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,6 +190,32 @@ class PluginSpec:
     files: tuple[FileSpec, ...] = field(default=())
     scratch: int | None = None
     """The bytes that the author reserves for audio code's temporaries. See `scratch`."""
+    sample_rates: tuple[int, ...] = ()
+    """Those that the author wants objects baked for."""
+    construction: Any = None
+    """If `__init__` runs as Python, and has done: see `_api.baking`."""
+    contents: tuple[object, ...] = ()
+    """All that a build then depends on."""
+    heap: Heap | None = None
+    """Once those objects have their places. `state` then holds them, and `declared` is what the class declares."""
+    declared: Struct | None = None
+
+    def with_objects(self, state: Struct, heap: Heap) -> PluginSpec:
+        return dataclasses.replace(self, state=state, heap=heap, declared=self.declared_state)
+
+    @property
+    def declared_state(self) -> Struct:
+        return self.declared or self.state
+
+    @property
+    def restarts(self) -> bool:
+        """Whether activation goes back to the state that `__init__` left."""
+        return self.heap is not None and "activate" not in self.methods
+
+    @property
+    def may_use_helper(self) -> bool:
+        """For control methods, or to run `__init__` at a rate that was not baked."""
+        return self.needs_python or bool(self.heap and self.heap.rates)
 
     @property
     def takes_midi(self) -> bool:

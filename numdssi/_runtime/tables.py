@@ -69,7 +69,7 @@ def describe(
 
 
 def _python_sides(specs: Sequence[_spec.PluginSpec], source: Source | None) -> list[dict[str, Any]]:
-    if not any(spec.needs_python for spec in specs):
+    if not any(spec.may_use_helper for spec in specs):
         return [{}] * len(specs)
     from .helper import process, sessions  # most builds need not import them
 
@@ -123,7 +123,7 @@ def _plugin(kernels: Kernels, levels: Sequence[targets.Level], **more: Any) -> r
         spare_limit=_COPY_LIMIT,
         has_activate=has_activate,
         activation_allocates=kernels.activation_allocates,
-        rewinds_on_activate=False,
+        rewinds_on_activate=spec.restarts,
         scratch=scratch.side_of(kernels),
         programs=_programs(spec.programs),
         levels=table(records.Level, _levels(kernels, levels)),

@@ -4,13 +4,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from numdssi._model import readings
-from numdssi._model.errors import Where
+from numdssi._model.errors import BuildError, Where, together
 from numdssi._model.kernels import Faults
 from numdssi._model.spec import PluginSpec
 
 from .entries import AUDIO_KERNELS, compile_kernel
 from .faults import FaultTable
 from .memory import slots
+from .objects.kinds import World
 from .session import Session
 from .target import Library, compiling
 
@@ -41,11 +42,30 @@ class Lowered:
     """Where the `tick` is that each step function plays."""
     moving: tuple[list[int], ...]
     """For each plugin, as in `Kernels`."""
+    plugins: tuple[PluginSpec, ...]
+    """With the places of their baked objects."""
+    notes: tuple[str, ...]
 
 
 def lower_plugins(plugins: Sequence[PluginSpec]) -> Lowered:
     session, faults = Session(), FaultTable()
+    worlds = [World(spec, {}) if spec.construction else None for spec in plugins]
+    with compiling(), readings.recording():
+        while not (lowered := _pass(session, faults, plugins, worlds)):
+            worlds = [
+                World(spec, world.findings) if world and world.has_learnt else world
+                for spec, world in zip(plugins, worlds, strict=True)
+            ]
+    return lowered
+
+
+def _pass(
+    session: Session, faults: FaultTable, given: Sequence[PluginSpec], worlds: Sequence[World | None]
+) -> Lowered | None:
+    """None if it has learnt more about the attributes of some baked objects."""
+    plugins = [world.plugin if world else spec for spec, world in zip(given, worlds, strict=True)]
     symbols: list[dict[str, str]] = [{} for _ in plugins]
+    mistakes: dict[int, list[BuildError]] = {}
 
     def unit(kernels: Sequence[str]) -> Unit:
         libraries, entries = [], {}
@@ -53,7 +73,16 @@ def lower_plugins(plugins: Sequence[PluginSpec]) -> Lowered:
         for number, spec in enumerate(plugins):
             for kernel in kernels:
                 symbol = f"numdssi.{number}.{kernel}"
-                if library := compile_kernel(session, spec, kernel, symbol):
+                session.world = world = worlds[number]
+                if (world and world.has_learnt) or (number in mistakes and not world):  # to be compiled again anyway
+                    continue
+                try:
+                    library = compile_kernel(session, spec, kernel, symbol)
+                except BuildError as error:
+                    error.plugins = frozenset([spec.label])
+                    mistakes.setdefault(number, []).append(error)
+                    continue
+                if library:
                     libraries.append(library)
                     symbols[number][kernel], entries[symbol] = symbol, spec
         texts = [
@@ -62,8 +91,14 @@ def lower_plugins(plugins: Sequence[PluginSpec]) -> Lowered:
         assigned = frozenset(slots.assigned_in(texts))
         return Unit(tuple(slots.resolved(text, assigned) for text in texts), entries, assigned)
 
-    with compiling(), readings.recording():
-        instantiation, audio = unit(_SETUP_KERNELS), unit(AUDIO_KERNELS)
+    instantiation, audio = unit(_SETUP_KERNELS), unit(AUDIO_KERNELS)
+    for number, errors in mistakes.items():
+        if world := worlds[number]:
+            world.learn_from(errors)
+    if any(world and world.has_learnt for world in worlds) and all(worlds[number] for number in mistakes):
+        return None
+    if mistakes:
+        raise together(error for number in sorted(mistakes) for error in mistakes[number])
     return Lowered(
         tuple(symbols),
         audio,
@@ -73,6 +108,8 @@ def lower_plugins(plugins: Sequence[PluginSpec]) -> Lowered:
         tuple(session.lines.files),
         session.ticks,
         tuple(slots.moving_leaves(spec, audio.assigned) for spec in plugins),
+        tuple(plugins),
+        tuple(f"{where}: note: {text}" for where, text in session.notes),
     )
 
 

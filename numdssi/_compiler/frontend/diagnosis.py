@@ -29,6 +29,17 @@ class Mistakes:
         self._raised.append(mistake)
         return errors.TypingError(f"<mistake {len(self._raised) - 1}>")
 
+    def explain_all(self, error: Exception, function: Any) -> Mistake:
+        """The first of the mistakes that typing found, with the rest as its others."""
+        first = self.explain(error, function)
+        if not isinstance(first, Misplaced):
+            return first
+        found = [first, *(self.explain(each, function) for each in getattr(error, "all_errors", None) or ())]
+        placed = [each for mistake in found if isinstance(mistake, Misplaced) for each in (mistake, *mistake.others)]
+        result = Misplaced(first.cause, first.remedy, first.where)
+        result.others = list({(each.where, each.cause): each for each in placed}.values())[1:]
+        return result
+
     def explain(self, error: Exception, function: Callable[..., Any]) -> Mistake:
         """A failure to compile `function`. It has no line yet if the function is ours: then its caller is to blame."""
         text = re.sub(r"\x1b\[[\d;]*m", "", str(error))

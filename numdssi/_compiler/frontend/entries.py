@@ -20,6 +20,7 @@ from . import llvm, noise
 from .arrays import view_of
 from .faults import placed
 from .kinds import Misplaced, Mistake, StructType
+from .objects import installing
 from .session import Session
 from .target import Library, descriptor
 
@@ -58,6 +59,8 @@ def _body(spec: _spec.PluginSpec, kernel: str, names: dict[str, object]) -> list
         lines.append("    " * len(loops) + statement)
 
     structs = list(_structs(spec.state, "self"))
+    if kernel == "initialise" and spec.heap:
+        return ["install(self)"]
     if kernel == "initialise":
         for loops, path, struct in structs:
             for name, state in struct.fields.items():
@@ -69,7 +72,8 @@ def _body(spec: _spec.PluginSpec, kernel: str, names: dict[str, object]) -> list
                     add(loops, f"{path}.{name} = default{len(names) - 1}")
         for loops, path, struct in structs:
             if hook := plain.init_hook(struct.cls):
-                add(loops, f"{path}.__init__({'self.sample_rate' * plain.takes_sample_rate(hook)})")
+                positional, keywords = plain.arguments_for(hook, {}, "self.sample_rate")
+                add(loops, f"{path}.__init__({', '.join([*positional, *map('='.join, keywords.items())])})")
         return lines
     if kernel == "activate":
         add([], "restart_noise()")
@@ -85,8 +89,9 @@ def _body(spec: _spec.PluginSpec, kernel: str, names: dict[str, object]) -> list
 
 def compile_kernel(session: Session, spec: _spec.PluginSpec, kernel: str, symbol: str) -> Library | None:
     """None if the kernel has nothing to do."""
-    names: dict[str, Any] = {"restart_noise": noise.restart}
-    arguments = {"self": StructType(spec.state, plugin=spec), **_ARGUMENTS.get(kernel, {})}
+    names: dict[str, Any] = {"install": installing.install, "restart_noise": noise.restart}
+    this = session.world[0] if session.world else StructType(spec.state, plugin=spec)
+    arguments = {"self": this, **_ARGUMENTS.get(kernel, {})}
     if not (body := _body(spec, kernel, names)):
         return None
     source = "".join([f"def {kernel}({', '.join(arguments)}):\n", *(f"    {line}\n" for line in body)])

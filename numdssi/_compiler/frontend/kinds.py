@@ -13,7 +13,7 @@ from numba.core.typing.templates import Signature
 from numba.np import numpy_support
 
 from numdssi._model import layout, spec
-from numdssi._model.errors import BuildError, Where
+from numdssi._model.errors import BuildError, Where, together
 
 if TYPE_CHECKING:
     from .lowering import Lower
@@ -42,6 +42,8 @@ class Mistake(Exception):
 
     def __init__(self, cause: str, remedy: str) -> None:
         self.cause, self.remedy = cause, remedy
+        self.others: list[Misplaced] = []
+        """Those that were found with it."""
 
     def at(self, where: Where) -> "Misplaced":
         return Misplaced(self.cause, self.remedy, where)
@@ -55,7 +57,7 @@ class Misplaced(Mistake):
         self.where = where
 
     def error(self) -> BuildError:
-        return BuildError(self.cause, self.where, self.remedy)
+        return together(BuildError(each.cause, each.where, each.remedy) for each in (self, *self.others))
 
 
 class WeakFloat(types.Float):

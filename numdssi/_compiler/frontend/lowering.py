@@ -83,6 +83,7 @@ class Lower(lowering.Lower):
         return bool(self.context.data_model_manager[kind].contains_nrt_meminfo())
 
     def lower_inst(self, inst: ir.Stmt) -> None:
+        self.builder.lower = self  # for the operations that Numba dispatches itself
         if not is_ours(self.file):
             self.builder.where = Where(self.file, self.loc.line)
         if self._scope:

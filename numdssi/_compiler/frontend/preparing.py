@@ -48,13 +48,18 @@ def _instructions(code: types.CodeType) -> list[tuple[dis.Instruction, int]]:
     return [(each, lines.get(each.offset) or code.co_firstlineno) for each in dis.get_instructions(code)]
 
 
-def prepared(function: types.FunctionType, cls: type | None) -> types.FunctionType:
+def prepared(
+    function: types.FunctionType, cls: type | None, specialise: rewriting.Specialiser | None = None
+) -> types.FunctionType:
     """A copy of a function that Numba can take. `cls` is the class of its first argument."""
+    function, refusals = rewriting.rewritten(function, cls, specialise), []
     for instruction, line in _instructions(function.__code__):
         if refusal := _REFUSED_OPERATIONS.get(instruction.opname):
             line = _handler_line(function) if refusal is _HANDLER else line
-            raise Misplaced(*refusal, Where(function.__code__.co_filename, line))
-    function = rewriting.rewritten(function, cls)
+            refusals.append(Misplaced(*refusal, Where(function.__code__.co_filename, line)))
+    if refusals:
+        refusals[0].others = refusals[1:]
+        raise refusals[0]
     code = _without_handlers(function.__code__)
     clone = types.FunctionType(code, function.__globals__, function.__name__, None, function.__closure__)
     clone.__module__ = None  # type: ignore[assignment]  # or Numba would import the plugin's file by name

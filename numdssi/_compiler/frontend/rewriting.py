@@ -69,16 +69,21 @@ def definition_of(function: Callable[..., Any]) -> tuple[ast.FunctionDef, str] |
         return None
 
 
-def rewritten(function: types.FunctionType, cls: type | None) -> types.FunctionType:
+Specialiser = Callable[[ast.FunctionDef], ast.FunctionDef | None]
+
+
+def rewritten(function: types.FunctionType, cls: type | None, specialise: Specialiser | None = None) -> types.FunctionType:
     """`cls` is the class of the first argument, or that argument itself in a class method."""
     if not (found := definition_of(function)):
         return function
     rewriter = _Rewriter(function, cls, *found)
-    if not any(map(rewriter.may_change, ast.walk(found[0]))):
+    special = specialise and specialise(found[0])
+    if not special and not any(map(rewriter.may_change, ast.walk(found[0]))):
         return function
     if _outline(rewriter.compiled(found[0]).__code__) != _outline(function.__code__):
         return function  # the file has been edited since it ran
-    return rewriter.compiled(rewriter.visit(copy.deepcopy(found[0])))
+    rewriter = _Rewriter(function, cls, special, found[1]) if special else rewriter
+    return rewriter.compiled(rewriter.visit(special or copy.deepcopy(found[0])))
 
 
 def _outline(code: types.CodeType) -> list[tuple[str, str | None]]:

@@ -1,5 +1,7 @@
 """One build: compiles each of the author's functions once for each set of argument types."""
 
+import contextlib
+import functools
 import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,6 +12,7 @@ from numba.core.base import BaseContext
 from numba.core.compiler import CompileResult
 from numba.core.compiler_machinery import PassManager, register_pass
 
+from numdssi._model import spec
 from numdssi._model.errors import Error, Where
 
 from . import binding, diagnosis
@@ -18,6 +21,8 @@ from .fusion.inlining import InlinedCall
 from .kinds import Call, Known, Mistake, StructType
 from .lines import Lines
 from .lowering import Lower
+from .objects import specialising, writing
+from .objects.kinds import ObjectType, World
 from .preparing import Prepare, Translate, prepared
 from .target import DEEPEST_CALLS, descriptor
 from .typer import Typer
@@ -31,15 +36,38 @@ class _Lowering(typed_passes.BaseNativeLowering):
     lowering_class = Lower
 
 
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Inference(typed_passes.NopythonTypeInference):
+    """Numba finds all the errors of a function, and raises only the first."""
+
+    _name = "numdssi_inference"
+
+    def run_pass(self, state: Any) -> bool:
+        try:
+            return bool(super().run_pass(state))
+        except errors.TypingError as error:
+            with contextlib.suppress(Exception):
+                given = state.typingctx, state.targetctx, state.func_ir, state.args, state.return_type, state.locals
+                error.all_errors = typed_passes.type_inference_stage(*given, raise_errors=False).typing_errors
+            raise
+
+
 class Session:
     def __init__(self) -> None:
         self.baked, self.lines, self.mistakes = Baked(), Lines(), diagnosis.Mistakes()
-        self._compiled: dict[tuple[Callable[..., Any], tuple[types.Type, ...]], CompileResult | Mistake | None] = {}
+        self._compiled: dict[tuple[Callable[..., Any], tuple[types.Type, ...], bool], CompileResult | Mistake | None] = {}
         """None while it is under way."""
         self._under_way: list[Callable[..., Any]] = []
         self.unwinds = False
         """Whether the code now being compiled must let go of its arrays when it faults."""
         self.ticks: dict[str, Where] = {}
+        self.notes: dict[tuple[Where, str], None] = {}
+        self.world: World | None = None
+        """The baked objects of the plugin that is being compiled, if it has any."""
+
+    def widen(self, owner: StructType, name: str, wider: spec.Collection) -> bool:
+        """Whether the plugin will be compiled again, with a field's collection made wider."""
+        return isinstance(owner, ObjectType) and writing.widen(owner, name, wider)
 
     def pipeline(self, typingctx: typing.Context, targetctx: BaseContext, *arguments: object) -> compiler.CompilerBase:
         """Numba calls this in place of a compiler class."""
@@ -51,24 +79,25 @@ class Session:
         except (Error, errors.ForceLiteralArg):
             raise
         except Exception as error:  # Numba also fails with assertions and the like on code that it does not support
-            raise self.mistakes.explain(error, function) from error
+            raise self.mistakes.explain_all(error, function) from error
 
     def _compile(self, function: Any, kinds: tuple[types.Type, ...]) -> CompileResult:
-        if self._compiled.get((function, kinds), True) is None or self._under_way.count(function) > _MOST_NESTED_USES:
+        key = function, kinds, self.world is not None
+        if self._compiled.get(key, True) is None or self._under_way.count(function) > _MOST_NESTED_USES:
             raise Mistake(f"{function.__name__} calls itself, which could overflow the host's stack", "Use a loop.")
         if len(self._under_way) >= DEEPEST_CALLS:
             cause = f"this call is nested more than {DEEPEST_CALLS} deep, which is the limit"
             raise Mistake(cause, "Call the functions one after another, or in a loop.")
-        if (function, kinds) not in self._compiled:
-            self._compiled[function, kinds] = None
+        if key not in self._compiled:
+            self._compiled[key] = None
             self._under_way.append(function)
             try:
-                self._compiled[function, kinds] = self.explained(function, lambda: self._run_numba(function, kinds))
+                self._compiled[key] = self.explained(function, lambda: self._run_numba(function, kinds))
             except Mistake as mistake:
-                self._compiled[function, kinds] = mistake
+                self._compiled[key] = mistake
             finally:
                 self._under_way.pop()
-        result = self._compiled[function, kinds]
+        result = self._compiled[key]
         if isinstance(result, Mistake):
             raise result
         return result
@@ -77,14 +106,17 @@ class Session:
         flags = compiler.Flags()
         flags.nrt = flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.error_model = "numpy"
-        clone = prepared(function, _class_of(kinds[0]) if kinds else None)
+        typer = Typer(descriptor.typing_context, self)
+        specialise = functools.partial(specialising.specialised, typer, function, kinds) if self.world else None
+        clone = prepared(function, _class_of(kinds[0]) if kinds else None, specialise)
         contexts = descriptor.typing_context, descriptor.target_context
         return compiler.compile_extra(*contexts, clone, kinds, None, flags, {}, pipeline_class=self.pipeline)
 
     def call(
         self, typer: Typer, function: Any, arguments: Sequence[types.Type], keywords: dict[str, types.Type]
     ) -> Call:
-        given = [types.unliteral(kind) for kind in (*arguments, *keywords.values())]
+        decisive = (types.StringLiteral, types.BooleanLiteral) if self.world else ()  # these may rule out branches
+        given = [k if isinstance(k, decisive) else types.unliteral(k) for k in (*arguments, *keywords.values())]
         parts = binding.parameters(typer, function, given, list(keywords))
         compiled = self._compile(function, tuple(part.return_type for part in parts))
         result = compiled.signature.return_type
@@ -122,7 +154,7 @@ class _Pipeline(compiler.CompilerBase):
             if each is not untyped_passes.InlineInlinables:  # LLVM inlines everything, and keeps the lines
                 passes.add_pass(Translate if each is untyped_passes.TranslateByteCode else each, description)
         for each in (
-            typed_passes.NopythonTypeInference,
+            _Inference,
             typed_passes.PreLowerStripPhis,
             typed_passes.InlineOverloads,
             typed_passes.IRLegalization,

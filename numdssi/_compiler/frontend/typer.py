@@ -43,6 +43,9 @@ from . import (
 )
 from .fusion import chains
 from .kinds import Bound, Call, Known, Mistake, StructType, is_real, nothing, shown, strong, weak_float
+from .objects import choosing, installing
+from .objects import rules as objects
+from .objects.kinds import OneOf
 
 if TYPE_CHECKING:
     from .lowering import Lower
@@ -54,6 +57,7 @@ _PRIMITIVES: dict[object, Callable[..., Call]] = {
     **preparing.PRIMITIVES,
     binding.with_keywords: binding.resolve_with_keywords,
     chains.store_in_each: chains.resolve,
+    installing.install: installing.resolve,
     segments: lambda typer, *kinds: indexing.segments(*kinds),
     publish: lambda typer, *kinds: indexing.publish(*kinds),
 }
@@ -106,7 +110,8 @@ class Typer:
             return scalars.common(first, second)
         if {first, second} in ({weak_float, types.complex64}, {types.uint64, types.int64}):
             return types.complex64 if weak_float in (first, second) else types.uint64
-        kind = widening.unified(first, second) or typing.BaseContext.unify_pairs(self, first, second)
+        kind = objects.unify(first, second) or widening.unified(first, second)
+        kind = kind or typing.BaseContext.unify_pairs(self, first, second)
         if kind is None:
             self.session.mistakes.clash = first, second
         return kind
@@ -129,6 +134,8 @@ class Typer:
 
     @_reported
     def resolve_setattr(self, owner: types.Type, name: str, value: types.Type) -> Call:
+        if call := objects.assignment(self, _present(owner), name, value):
+            return call
         if isinstance(_present(owner), StructType):
             return attributes.write(self, _present(owner), name, _present(value))
         raise refusals.assignment_to(owner, name)
@@ -155,7 +162,12 @@ class Typer:
         arguments: Sequence[types.Type],
         keywords: Iterable[tuple[str, types.Type]] | dict[str, types.Type],
     ) -> Signature:
-        keywords = dict(keywords)
+        return self.call_value(callee, arguments, dict(keywords))
+
+    def call_value(self, callee: types.Type, arguments: Sequence[types.Type], keywords: dict[str, types.Type]) -> Any:
+        """A call of what a variable holds."""
+        if isinstance(callee, OneOf):
+            return choosing.call(self, callee, arguments, keywords)
         if isinstance(callee, StructType):
             return self._call_dunder("__call__", (callee, *arguments), keywords)
         if isinstance(callee, Bound):
@@ -183,6 +195,8 @@ class Typer:
 
     def attribute(self, owner: types.Type, name: str) -> Call | None:
         owner = _present(owner)
+        if call := objects.attribute(self, owner, name):
+            return call
         if isinstance(owner, StructType):
             return attributes.read(self, owner, name)
         if isinstance(owner, types.Module | Known):
@@ -217,7 +231,7 @@ class Typer:
     ) -> Call:
         """A call of any Python object, or of one of Numba's operations by its name."""
         keywords = keywords or {}
-        if not constants.is_hashable(function) or not (callable(function) or isinstance(function, str)):
+        if not constants.is_hashable(function) or not (callable(function) or isinstance(function, str | choosing.Method)):
             raise diagnosis.uncompilable(function)
         if call := self._our_rule(function, arguments, keywords) or self._call_wrapped(function, arguments, keywords):
             return call
@@ -302,6 +316,8 @@ class Typer:
                 return _PRIMITIVES[function](self, *arguments)
             parts = binding.parameters(self, function, given, list(keywords))
             return binding.rearranged(_PRIMITIVES[function](self, *(part.return_type for part in parts)), parts, given)
+        if call := objects.resolve(self, function, arguments, keywords):
+            return call
         if not keywords and (call := scalars.resolve(function, arguments)):
             return call
         refusals.check_call(function, arguments, keywords)
@@ -358,5 +374,5 @@ class Typer:
         parts = [binding.argument(arguments, position) for position in range(len(arguments))]
         for position, kind in enumerate(arguments):
             if _is_pool(kind):
-                parts[position] = binding.rearranged(attributes.read(self, kind, "_members"), [parts[position]], ())
+                parts[position] = binding.rearranged(self.attribute(kind, "_members"), [parts[position]], ())
         return binding.rearranged(self.call(function, [part.return_type for part in parts]), parts, arguments)

@@ -16,7 +16,7 @@ from numdssi._model.errors import Where
 from .. import markers
 from . import llvm
 from .arrays import view_of
-from .attributes import field_pointer, type_of_field
+from .attributes import field_pointer
 from .faults import context_of, fail_if
 from .kinds import Call, Mistake, RowType, StructType, is_real, shown
 
@@ -129,9 +129,10 @@ class _Functions:
         if self.synth.stride > 1 or self.synth == self.row.member:  # it may be a voice, or a part of one
             _mark_reached(builder)
         # A voice draws on a generator of its own, so that the voices do not wait for each other.
-        midi = type_of_field(self.row.member, "_voices_midi")
-        reference = builder.insert_value(voice, field_pointer(builder, self.row.member, voice, "_voices_midi"), 0)
-        noise = llvm.at(builder, field_pointer(builder, midi, reference, "_noise"), 0, llvm.I32)
+        midi = lower.typer.attribute(self.row.member, "_voices_midi")
+        with lower.building(builder):
+            reference = midi.emit(lower, [voice])
+        noise = llvm.at(builder, field_pointer(builder, midi.return_type, reference, "_noise"), 0, llvm.I32)
         local = llvm.at(builder, builder.alloca(llvm.I64, (layout.CONTEXT_SIZE - scratch.HEAP) // 8), -scratch.HEAP)
         builder.context_pointer = local
         state = llvm.at(builder, row, builder.neg(builder.lshr(rate, llvm.I64(32))))

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 from numdssi._api.source import Source
 from numdssi._control import bundle, launch, protocol
+from numdssi._model import layout
 from numdssi._model.spec import PluginSpec
 
 from .. import faults, forks, locks, settings, staging, ticker
@@ -13,6 +14,7 @@ from ..native import (
     NULL,
     Address,
     Inline,
+    Ptr,
     Struct,
     Text,
     address,
@@ -32,6 +34,10 @@ from .process import Launch, helper
 
 _LEAST_START_TIME = 10_000  # milliseconds, however short the limit for a method is
 _KEEPER_PERIOD = 100
+_NOT_BAKED = faults.PREFIX + (
+    "%s: it was not built for %ld Hz. Use %s Hz, or add %ld to sample_rates= in @numdssi.plugin and build it again. "
+    "Python could not run its __init__ instead: %s\n"
+)
 
 
 class _Side(PythonSide):
@@ -39,6 +45,9 @@ class _Side(PythonSide):
     position: int
     starts_at_once: bool
     has_controllers: bool
+    rates: Ptr[int]  # if its objects are baked for some rates only
+    rate_count: int
+    rates_in_words: Text
 
 
 class _Session(Struct):
@@ -76,12 +85,18 @@ def sides_of(specs: Sequence[PluginSpec], source: Source | None) -> list[PythonS
             starts_at_once=bool(spec.methods & {"setup", "get_program"}),
             has_controllers="get_midi_controller_for_port" in spec.methods,
             controllers=_controllers,
+            **_rates(spec),
             **shared,
         )
-        if spec.needs_python
+        if spec.may_use_helper
         else None
         for position, spec in enumerate(specs)
     ]
+
+
+def _rates(spec: PluginSpec) -> dict[str, Any]:
+    rates = sorted(spec.heap.rates) if spec.heap else []
+    return {"rates": table(int, rates), "rate_count": len(rates), "rates_in_words": ", ".join(map(str, rates))}
 
 
 @native(inline=False)
@@ -139,9 +154,7 @@ def _start_helper(instance: Instance, outcome: Outcome) -> None:
     exchange.finish(instance, True, outcome)
     if outcome.status == protocol.SUCCEEDED:
         exchange.finish(instance, exchange.send(protocol.LOAD, 0, how.bundle, how.bundle_size), outcome)
-    if outcome.status == protocol.SUCCEEDED:
-        ticker.start(_keeper, _tend_all, NULL, _KEEPER_PERIOD)
-    else:
+    if outcome.status != protocol.SUCCEEDED:
         process.stop(process.GRACE)
 
 
@@ -191,8 +204,35 @@ def _reach(instance: Instance, outcome: Outcome) -> bool:
 def _call(instance: Instance, verb: int, number: int, key: Text, value: Text, outcome: Outcome) -> None:
     locks.acquire(helper.lock)
     if _reach(instance, outcome) and verb != protocol.SET_UP:
+        ticker.start(_keeper, _tend_all, NULL, _KEEPER_PERIOD)  # not at instantiation, where a thread hangs lv2lint
         _exchange(instance, verb, number, key, value, outcome)
     locks.release(helper.lock)
+
+
+@native
+def _construct(instance: Instance) -> bool:
+    """At a rate that has no image, the helper must run `__init__`."""
+    side, outcome = cast(_Side, instance.plugin.python), stack(Outcome)
+    rate, is_baked = cast(Ptr[int], instance.state + layout.SAMPLE_RATE)[0], side.rate_count == 0
+    for index in range(side.rate_count):
+        is_baked |= side.rates[index] == rate
+    if is_baked:
+        return True
+    locks.acquire(instance.lock)
+    locks.acquire(helper.lock)
+    outcome.status, outcome.error = protocol.BROKEN, NULL
+    process.notice_end()
+    if not helper.is_running:
+        _start_helper(instance, outcome)
+    if helper.is_running:
+        _exchange(instance, protocol.CONSTRUCT, 0, "", "", outcome)
+    locks.release(helper.lock)
+    locks.release(instance.lock)
+    if outcome.status != protocol.SUCCEEDED:
+        label, why = instance.plugin.label, outcome.error if outcome.error else "there is no memory"
+        libc.dprintf(libc.STDERR, _NOT_BAKED, label, rate, side.rates_in_words, rate, why)
+    libc.free(outcome.error)
+    return outcome.status == protocol.SUCCEEDED
 
 
 @native
@@ -206,6 +246,9 @@ def _open(instance: Instance) -> bool:
     locks.acquire(_roll.lock)
     session.next, _roll.first = _roll.first, session
     locks.release(_roll.lock)
+    if not _construct(instance):
+        _close(instance)
+        return False
     if cast(_Side, instance.plugin.python).starts_at_once:
         outcome = stack(Outcome)
         locks.acquire(instance.lock)

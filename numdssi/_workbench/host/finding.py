@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from numdssi._api.classes import spec_of
 from numdssi._api.source import Source, load_source
 from numdssi._build import cache
+from numdssi._build.constructors import with_constructors
 from numdssi._model import manifests
 from numdssi._model.errors import Error
 from numdssi._model.spec import PluginSpec
@@ -102,13 +103,17 @@ def build(target: Target) -> Build:
 
     levels = levels_of()
 
-    def make() -> Sequence[bytes]:
-        from numdssi._build.objects import build_objects
+    def make(specs: Sequence[PluginSpec]) -> Sequence[bytes]:
+        from numdssi._build.objects import objects_of
 
-        return build_objects(target.specs, target.source, levels)
+        return objects_of(specs, target.source, levels)
 
-    key = None if target.is_tied_to_process else cache.build_key(target.specs, target.source, "dssi", levels)
-    objects = cache.cached(key, make)
+    def attempt(specs: Sequence[PluginSpec]) -> tuple[bytes, ...]:
+        is_tied = target.is_tied_to_process or (target.source is None and any(each.construction for each in specs))
+        key = None if is_tied else cache.build_key(specs, target.source, "dssi", levels)
+        return cache.cached(key, lambda: make(specs))
+
+    objects = with_constructors(target.specs, attempt)
     return Build(objects, manifests.describe(target.specs, levels), target.path)
 
 

@@ -16,6 +16,9 @@ import numpy as np
 
 from numdssi import abi
 from numdssi._api import events, plain
+from numdssi._api.baking import undoing
+from numdssi._api.baking.capturing import Capture
+from numdssi._api.baking.constructing import construct, probably_needs_python
 from numdssi._api.programs import Controller, Program, resolve
 from numdssi._api.state import STRUCT
 from numdssi._api.voices import Pool
@@ -102,13 +105,17 @@ class InterpretedHandle:
         self._failure: BaseException | None = None
         self._has_been_active = False
         self._programs = self._spec.programs
-        self._self = plain.blank(self._spec.state, sample_rate)
+        self._sample_rate, self._is_baked = sample_rate, probably_needs_python(self._spec)
+        self._self = construct(self._spec, sample_rate) if self._is_baked else plain.blank(self._spec.state, sample_rate)
         self._fields = vars(self._self)
         self._fields["project_directory"] = ""
         for port in self._ports:
-            self._fields[port.attribute] = _NOTHING if port.kind in _ARRAYS else _safe_value(port, np.float32("nan"))
-        with np.errstate(all="ignore"):
-            plain.initialise(self._self)
+            if not (self._is_baked and port.kind is PortKind.CONTROL_OUT):
+                self._fields[port.attribute] = _NOTHING if port.kind in _ARRAYS else _safe_value(port, np.float32("nan"))
+        if not self._is_baked:
+            with np.errstate(all="ignore"):
+                plain.initialise(self._self)
+        self._rest = self._checkpoint() if self._is_baked and "activate" not in self._spec.methods else None
         if "setup" in self._spec.methods:
             with self._controlling():
                 self._self.setup()
@@ -119,6 +126,10 @@ class InterpretedHandle:
             "run_synth": kinds["run_synth"](self._guarded(self._run)),
             "select_program": kinds["select_program"](self._guarded(self.select_program)),
         }
+
+    def _checkpoint(self, capture: Capture | None = None) -> undoing.Checkpoint:
+        ignored = {"project_directory", *(port.attribute for port in self._ports)}
+        return undoing.Checkpoint(capture or Capture(self._self, self._sample_rate), ignored)
 
     def audio_calls(self) -> dict[str, int]:
         return {name: ctypes.cast(each, ctypes.c_void_p).value or 0 for name, each in self._callbacks.items()}
@@ -142,7 +153,7 @@ class InterpretedHandle:
 
     def _call(self, method: str, *arguments: Any) -> None:
         if method in self._spec.methods:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), plain.at_rate(self._sample_rate):
                 getattr(self._self, method)(*arguments)
 
     def connect(self, port: int, buffer: np.ndarray) -> None:
@@ -157,10 +168,13 @@ class InterpretedHandle:
     def activate(self) -> None:
         if not self._has_been_active:
             self._read_controls()
+        elif self._rest:
+            self._rest.restore()
         self._has_been_active = True
         for glide in self._glides.values():
             glide.restart()
-        for struct in plain.nested_structs(self._self):
+        made = [each.live for each in Capture(self._self, self._sample_rate).nodes] if self._is_baked else None
+        for struct in made or plain.nested_structs(self._self):
             if isinstance(struct, Pool):
                 struct._activate()
         self._call("activate")
@@ -220,14 +234,35 @@ class InterpretedHandle:
 
     @contextlib.contextmanager
     def _controlling(self) -> Iterator[None]:
-        """Around a control method, whose changes to declared state are undone if it raises."""
+        """Around a control method, whose changes to state are undone if it raises."""
+        self._fields.update({self._ports[port].attribute: glide.target for port, glide in self._glides.items()})
+        try:
+            with self._keeping_objects() if self._is_baked else self._keeping_fields():
+                yield
+        finally:
+            self._fields.update({self._ports[port].attribute: _NOTHING for port in self._glides})
+
+    @contextlib.contextmanager
+    def _keeping_objects(self) -> Iterator[None]:
+        capture = Capture(self._self, self._sample_rate)
+        before, classes = self._checkpoint(capture), [each.cls for each in capture.nodes]
+        try:
+            with plain.at_rate(self._sample_rate), undoing.noting_assignments(classes) as assigned:
+                yield
+        except BaseException:
+            before.restore()
+            raise
+        if self._rest:
+            self._rest.keep(before, self._checkpoint(), assigned)
+
+    @contextlib.contextmanager
+    def _keeping_fields(self) -> Iterator[None]:
         saved = [
             (vars(struct), name, state, vars(struct)[name], np.copy(vars(struct)[name]))
             for struct in (self._self, *plain.nested_structs(self._self))
             for name, state in vars(struct)[STRUCT].fields.items()
             if isinstance(state, spec.Scalar | spec.Array)
         ]
-        self._fields.update({self._ports[port].attribute: glide.target for port, glide in self._glides.items()})
         try:
             yield
             for values, name, state, _, _ in saved:
@@ -239,8 +274,6 @@ class InterpretedHandle:
                 if isinstance(state, spec.Array):
                     before[...] = contents
             raise
-        finally:
-            self._fields.update({self._ports[port].attribute: _NOTHING for port in self._glides})
 
     @property
     def can_configure(self) -> bool:

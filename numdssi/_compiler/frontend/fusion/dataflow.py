@@ -11,7 +11,7 @@ from numba.core.funcdesc import FunctionDescriptor
 from numba.core.typing.templates import Signature
 
 from .. import fallback
-from ..kinds import Bound, Call, StructType
+from ..kinds import Bound, Call, Reference, StructType
 from .origins import UNKNOWN, Origin, Source
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ class Dataflow:
             return [node.value, node.index if node.op == "getitem" else node.index_var]
         if node.op != "call":
             return [node.value]
-        this = [node.func] if isinstance(self.types[node.func.name], Bound | StructType) else []
+        this = [node.func] if isinstance(self.types[node.func.name], Bound | Reference) else []
         starred = range(len(self.types[node.vararg.name])) if node.vararg else ()
         return [*this, *node.args, *(lowering._VarArgItem(node.vararg, i) for i in starred), *dict(node.kws).values()]
 

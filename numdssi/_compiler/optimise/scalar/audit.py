@@ -6,7 +6,7 @@ It reads the optimised call graph, so it finds what a NumPy function does inside
 from collections.abc import Mapping
 
 from numdssi._model import scratch
-from numdssi._model.errors import BuildError, Where
+from numdssi._model.errors import BuildError, Where, together
 from numdssi._model.spec import PluginSpec
 
 from ... import markers
@@ -24,6 +24,7 @@ def audit(module: Module, entries: Mapping[str, PluginSpec], is_audio: bool) -> 
     allowed = _HARMLESS | (_FOR_VOICES if is_audio else _FOR_INSTANTIATION)
     families = ("llvm.", markers.TOGETHER) if is_audio else ("llvm.",)
     seen: set[Function] = set()
+    offences: list[BuildError] = []
 
     def visit(function: Function, caller: Where) -> None:
         seen.add(function)
@@ -35,10 +36,15 @@ def audit(module: Module, entries: Mapping[str, PluginSpec], is_audio: bool) -> 
                 if module.functions[callee] not in seen:
                     visit(module.functions[callee], where)
             elif not (callee in allowed or callee.startswith(families) or markers.MATHS.fullmatch(callee)):
-                raise _offence(callee, where)
+                offences.append(_offence(callee, where))
 
     for symbol, spec in entries.items():
+        known = len(offences)
         visit(module.functions[symbol], spec.where)
+        for each in offences[known:] if symbol.endswith(".initialise") else ():
+            each.plugins = frozenset([spec.label])
+    if offences:
+        raise together({each.where: each for each in reversed(offences)}[where] for where in (o.where for o in offences))
 
 
 def _offence(callee: str, where: Where) -> BuildError:
