@@ -13,7 +13,16 @@ import numpy as np
 
 from numdssi._api import plain
 from numdssi._api.baking import undoing
-from numdssi._api.baking.capturing import MISSING, Capture, Data, constant_key, contents_of, is_number, key_name, parts_of_view
+from numdssi._api.baking.capturing import (
+    MISSING,
+    Capture,
+    Data,
+    constant_key,
+    contents_of,
+    is_number,
+    key_name,
+    parts_of_view,
+)
 from numdssi._api.baking.constructing import construct, control_reach
 from numdssi._api.baking.imaging import Fit, Misfit, Slots, Spot, box_of
 from numdssi._model import heap, lasting, layout, spec
@@ -47,7 +56,9 @@ class Mirror:
         """Stage everything, for an instance at a rate that has no image."""
         for spot, (found, built_with) in self._first.constants.items():
             if found != built_with:
-                raise Misfit(f"{self._first.title(spot)} was the same at every rate of the build, and is not at this one")
+                raise Misfit(
+                    f"{self._first.title(spot)} was the same at every rate of the build, and is not at this one"
+                )
         self._stage.assign_image(self._slots.image(self._first), self._slots.states)
 
     @contextlib.contextmanager

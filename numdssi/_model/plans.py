@@ -32,6 +32,8 @@ def from_plain(plugin: spec.PluginSpec, data: Any) -> spec.PluginSpec:
 
 
 def _plain(thing: Any) -> Any:
+    if isinstance(thing, type):
+        return None
     if isinstance(thing, spec.Collection):
         return {"collection": thing.kind.__name__, "item": _plain(thing.item)}
     if dataclasses.is_dataclass(thing):
@@ -41,7 +43,7 @@ def _plain(thing: Any) -> Any:
         return {"entries": {name: _plain(each) for name, each in thing.items()}}
     if isinstance(thing, np.dtype):
         return {"dtype": thing.name}
-    return [_plain(each) for each in thing] if isinstance(thing, tuple) else None if isinstance(thing, type) else thing
+    return [_plain(each) for each in thing] if isinstance(thing, tuple) else thing
 
 
 def _built(data: Any) -> Any:

@@ -248,7 +248,11 @@ class FunctionsPiece:
     def __init__(self, sr):
         drive = 3
         self.pole = OnePole(700, sr)
-        self.smooth, self.curve, self.half = self.pole.tick, lambda x: math.tanh(drive * x), functools.partial(scaled, 0.5)
+        self.smooth, self.curve, self.half = (
+            self.pole.tick,
+            lambda x: math.tanh(drive * x),
+            functools.partial(scaled, 0.5),
+        )
         self.shapers = [np.sin, self.curve, self.smooth]
         self.count = 0
 

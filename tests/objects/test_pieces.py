@@ -1,6 +1,5 @@
 """Plain Python objects, baked into one plugin with an output for each, sound as they do in plain Python."""
 
-import functools
 import shutil
 from pathlib import Path
 
@@ -11,7 +10,6 @@ from support.building import once
 
 import numdssi
 from numdssi._api import plain
-
 
 
 NAMES = [name for name in vars(pieces) if name.endswith("Piece")]
@@ -40,19 +38,24 @@ def in_python(name, rate):
     return np.array([piece.tick(float(x)) for x in AUDIO])
 
 
-@functools.cache
-def rendered(rate):
-    """Two renders, with an activation between."""
-    with numdssi.load(once(Path(__file__), "all.so", build), sample_rate=rate) as instance:
+@pytest.fixture(scope="module")
+def library():
+    return once(Path(__file__), "all.so", build)
+
+
+@pytest.fixture(scope="module", params=[48000, 8000, 51234], ids=["baked", "baked too", "made by the helper"])
+def rendered(library, request):
+    """The rate, and two renders with an activation between."""
+    with numdssi.load(library, sample_rate=request.param) as instance:
         first = np.concatenate([instance.process(part) for part in (AUDIO[:300], AUDIO[300:])], axis=1)
         instance.reset()
-        return first, instance.process(AUDIO)
+        return request.param, first, instance.process(AUDIO)
 
 
-@pytest.mark.parametrize("rate", [48000, 8000, 51234], ids=["baked", "baked too", "made by the helper"])
 @pytest.mark.parametrize("name", NAMES)
-def test_a_piece_sounds_as_in_python_and_again_after_activation(name, rate):
+def test_a_piece_sounds_as_in_python_and_again_after_activation(name, rendered):
+    rate, *sounds = rendered
     expected = in_python(name, rate)
     assert np.ptp(expected) > 0.01
-    for sound in rendered(rate):
+    for sound in sounds:
         np.testing.assert_allclose(sound[NAMES.index(name)], expected, rtol=2e-5, atol=2e-6)

@@ -272,7 +272,9 @@ def _freeze(arrays: list[Data], known: dict[str, np.ndarray]) -> None:
         if each.memory is None:
             if each.key not in known:
                 dtype, is_zero = each.array.dtype.newbyteorder("="), each.key.endswith(" zeros")
-                known[each.key] = np.zeros(each.array.shape, dtype) if is_zero else np.array(each.array, dtype, order="C")
+                known[each.key] = (
+                    np.zeros(each.array.shape, dtype) if is_zero else np.array(each.array, dtype, order="C")
+                )
             each.array = known[each.key]
 
 
@@ -315,7 +317,12 @@ def constant_key(value: Any, depth: int = 0) -> str:
         raise Opaque
     if isinstance(value, enum.Enum):
         return f"{type(value).__qualname__}.{value.name}"
-    if value is None or value is MISSING or is_number(value) or isinstance(value, str | bytes | range | slice | np.dtype):
+    if (
+        value is None
+        or value is MISSING
+        or is_number(value)
+        or isinstance(value, str | bytes | range | slice | np.dtype)
+    ):
         return repr(value.item() if isinstance(value, np.generic) else value)
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         return array_key(value)

@@ -155,7 +155,9 @@ class Construction:
     def contents(self) -> Iterator[object]:
         """All that a build depends on, for the cache's key: texts, and the classes and functions to follow."""
         guesses = [sorted(each.summary()) for each in (self.compiled, self.graph.control)]
-        yield hashlib.sha256(ascii((self._uses_rate, self.graph.rates, len(self._captures), guesses)).encode()).hexdigest()
+        yield hashlib.sha256(
+            ascii((self._uses_rate, self.graph.rates, len(self._captures), guesses)).encode()
+        ).hexdigest()
         for capture in self.graph.captures:
             yield from _contents(capture, self.compiled.names)
 
@@ -210,5 +212,7 @@ def _explained(error: BaseException, plugin: PluginSpec, rate: int) -> BuildErro
     own = [each for each in frames if "/lib/python" not in each.file or each.file == plugin.where.file]
     remedy = f"This happened while __init__ ran as ordinary Python, at {rate} Hz; correct that line."
     if plugin.sample_rates and rate != plugin.sample_rates[0]:
-        remedy = f"This happened while __init__ ran at {rate} Hz. Correct that line, or take the rate from sample_rates=."
+        remedy = (
+            f"This happened while __init__ ran at {rate} Hz. Correct that line, or take the rate from sample_rates=."
+        )
     return BuildError(f"{type(error).__name__}: {error}", own[-1] if own else plugin.where, remedy)

@@ -15,7 +15,18 @@ from numdssi._model.errors import Error
 from numdssi._model.heap import Place
 
 from .. import plain
-from .capturing import MISSING, BoundMethod, Data, Items, Node, Opaque, constant_key, contents_of, is_number, parts_of_view
+from .capturing import (
+    MISSING,
+    BoundMethod,
+    Data,
+    Items,
+    Node,
+    Opaque,
+    constant_key,
+    contents_of,
+    is_number,
+    parts_of_view,
+)
 
 Spot = tuple[Place, str]
 """An attribute of one object."""

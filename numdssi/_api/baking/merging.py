@@ -19,7 +19,19 @@ from numdssi._model.heap import Place, Unusable
 
 from .. import plain
 from ..voices import Pool
-from .capturing import MISSING, Bag, BoundMethod, Capture, Data, Items, Node, Opaque, constant_key, contents_of, is_number
+from .capturing import (
+    MISSING,
+    Bag,
+    BoundMethod,
+    Capture,
+    Data,
+    Items,
+    Node,
+    Opaque,
+    constant_key,
+    contents_of,
+    is_number,
+)
 from .reaching import Reach, line_that_made
 
 _SAME_EVERYWHERE = "Make it the same at every rate, or build for one with @numdssi.plugin(sample_rates=[48000])."
@@ -118,7 +130,11 @@ class Graph:
     def _merge(self, values: Sequence[Any], origin: Origin) -> Any:
         first = values[0]
         is_list = any(isinstance(each, Items) and each.cls is list for each in values)
-        if is_list and origin.name in self.compiled.resized and all(lasting.state_of_value(contents_of(v)) for v in values):
+        if (
+            is_list
+            and origin.name in self.compiled.resized
+            and all(lasting.state_of_value(contents_of(v)) for v in values)
+        ):
             return Leaf(values)  # whose lengths may differ
         if difference := self._difference(origin, [_look(each) for each in values]):
             return difference
@@ -191,7 +207,11 @@ class Graph:
             return value.cause
         first = value.values[0]
         if isinstance(first, Data):
-            return ("list",) if first.is_list else ("array", first.array.dtype.kind, first.array.itemsize, first.array.ndim)
+            return (
+                ("list",)
+                if first.is_list
+                else ("array", first.array.dtype.kind, first.array.itemsize, first.array.ndim)
+            )
         if isinstance(first, Bag | Items):
             return type(first.live)
         is_fixed = not self.is_updated(origin) and origin.name not in self.compiled.written
@@ -266,7 +286,9 @@ class Graph:
                 for position, each in enumerate(group):
                     each.run = number, len(self.tables[number]) + position, len(group)
                 for items in zip(*(each.items for each in group), strict=True):
-                    boxes += [self._add(Object(list, {first.origin.name: each}, first.origin), colour) for each in items]
+                    boxes += [
+                        self._add(Object(list, {first.origin.name: each}, first.origin), colour) for each in items
+                    ]
             yield boxes
 
 

@@ -222,7 +222,9 @@ class _Planner:
         for index in range(count):
             items = [each.items[index] if isinstance(each, Series) else _ABSENT for each in column]
             self._add(f"{name}.{index}", origin, items)
-        return heap.Group(count, next((each[2] for each in kinds if each[0] == "tuple" and each[2] is not tuple), tuple))
+        return heap.Group(
+            count, next((each[2] for each in kinds if each[0] == "tuple" and each[2] is not tuple), tuple)
+        )
 
     def _number(
         self, name: str, origin: Origin, column: Sequence[Leaf], dtypes: list[Any], is_assigned: bool
@@ -264,7 +266,9 @@ class _Planner:
             firsts = [leaf.values[0] for leaf in column]
             values = tuple(np.ascontiguousarray(each.array, dtype) for each in firsts)
             return heap.Arrays(is_list, tuple(each.key for each in firsts), values)
-        if changes and (outside := next(filter(None, (graph.compiled.globals.get(id(each.live)) for each in arrays)), 0)):
+        if changes and (
+            outside := next(filter(None, (graph.compiled.globals.get(id(each.live)) for each in arrays)), 0)
+        ):
             cause = f"may change, and is also the module's {outside}, which compiled code reads as a constant"
             return origin.unusable(cause, f"Give it a copy: {outside}.copy()")
         shared = [each for each in arrays if sharing.is_shared(each)] if changes else []

@@ -293,7 +293,9 @@ class _Flow:
                 self._assign(scope, node.target, node.iter)
             elif isinstance(node, ast.Return):
                 self._sources[f"{name}()"] |= self._holders(scope, node.value)
-                self._sources[name] |= self._holders(scope, node.value) if getattr(scope, "decorator_list", ()) else set()
+                self._sources[name] |= (
+                    self._holders(scope, node.value) if getattr(scope, "decorator_list", ()) else set()
+                )
             elif isinstance(node, ast.AugAssign):
                 self.updates.add(node.target)
                 self._written |= self._holders(scope, node.target)

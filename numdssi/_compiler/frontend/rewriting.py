@@ -72,7 +72,9 @@ def definition_of(function: Callable[..., Any]) -> tuple[ast.FunctionDef, str] |
 Specialiser = Callable[[ast.FunctionDef], ast.FunctionDef | None]
 
 
-def rewritten(function: types.FunctionType, cls: type | None, specialise: Specialiser | None = None) -> types.FunctionType:
+def rewritten(
+    function: types.FunctionType, cls: type | None, specialise: Specialiser | None = None
+) -> types.FunctionType:
     """`cls` is the class of the first argument, or that argument itself in a class method."""
     if not (found := definition_of(function)):
         return function

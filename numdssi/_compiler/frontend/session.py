@@ -55,7 +55,9 @@ class _Inference(typed_passes.NopythonTypeInference):
 class Session:
     def __init__(self) -> None:
         self.baked, self.lines, self.mistakes = Baked(), Lines(), diagnosis.Mistakes()
-        self._compiled: dict[tuple[Callable[..., Any], tuple[types.Type, ...], bool], CompileResult | Mistake | None] = {}
+        self._compiled: dict[
+            tuple[Callable[..., Any], tuple[types.Type, ...], bool], CompileResult | Mistake | None
+        ] = {}
         """None while it is under way."""
         self._under_way: list[Callable[..., Any]] = []
         self.unwinds = False

@@ -231,7 +231,9 @@ class Typer:
     ) -> Call:
         """A call of any Python object, or of one of Numba's operations by its name."""
         keywords = keywords or {}
-        if not constants.is_hashable(function) or not (callable(function) or isinstance(function, str | choosing.Method)):
+        if not constants.is_hashable(function) or not (
+            callable(function) or isinstance(function, str | choosing.Method)
+        ):
             raise diagnosis.uncompilable(function)
         if call := self._our_rule(function, arguments, keywords) or self._call_wrapped(function, arguments, keywords):
             return call

@@ -106,12 +106,16 @@ class InterpretedHandle:
         self._has_been_active = False
         self._programs = self._spec.programs
         self._sample_rate, self._is_baked = sample_rate, probably_needs_python(self._spec)
-        self._self = construct(self._spec, sample_rate) if self._is_baked else plain.blank(self._spec.state, sample_rate)
+        self._self = (
+            construct(self._spec, sample_rate) if self._is_baked else plain.blank(self._spec.state, sample_rate)
+        )
         self._fields = vars(self._self)
         self._fields["project_directory"] = ""
         for port in self._ports:
             if not (self._is_baked and port.kind is PortKind.CONTROL_OUT):
-                self._fields[port.attribute] = _NOTHING if port.kind in _ARRAYS else _safe_value(port, np.float32("nan"))
+                self._fields[port.attribute] = (
+                    _NOTHING if port.kind in _ARRAYS else _safe_value(port, np.float32("nan"))
+                )
         if not self._is_baked:
             with np.errstate(all="ignore"):
                 plain.initialise(self._self)

@@ -21,7 +21,16 @@ if TYPE_CHECKING:
     from ..lowering import Lower
     from ..typer import Typer
 
-_ON_ANY_OBJECT = (isinstance, len, bool, operator.not_, operator.getitem, operator.setitem, operator.is_, operator.is_not)
+_ON_ANY_OBJECT = (
+    isinstance,
+    len,
+    bool,
+    operator.not_,
+    operator.getitem,
+    operator.setitem,
+    operator.is_,
+    operator.is_not,
+)
 
 
 @dataclass(frozen=True)
@@ -41,7 +50,9 @@ def members_of(kind: types.Type) -> tuple[types.Type, ...]:
 
 def either(first: types.Type, second: types.Type) -> OneOf | None:
     members = list(dict.fromkeys(each for kind in (first, second) for each in members_of(kind)))
-    is_function = [isinstance(each, types.Function) or (isinstance(each, Known) and callable(each.value)) for each in members]
+    is_function = [
+        isinstance(each, types.Function) or (isinstance(each, Known) and callable(each.value)) for each in members
+    ]
     if len(members) > 1 and all(map(operator.or_, is_function, map(_is_reference, members))):
         return OneOf(members)
     return None
@@ -149,7 +160,9 @@ def call(typer: Typer, callee: OneOf, arguments: Sequence[types.Type], keywords:
     return dispatch(typer, [callee, *arguments, *keywords.values()], 0, make)
 
 
-def resolve(typer: Typer, function: Any, arguments: Sequence[types.Type], keywords: dict[str, types.Type]) -> Call | None:
+def resolve(
+    typer: Typer, function: Any, arguments: Sequence[types.Type], keywords: dict[str, types.Type]
+) -> Call | None:
     position = next((place for place, kind in enumerate(arguments) if isinstance(kind, OneOf)), None)
     if position is None:
         return None

@@ -201,7 +201,9 @@ def _compared(comparison: type, left: Fact, right: Fact) -> Fact:
             comparison = ast.Eq if comparison is ast.Is else ast.NotEq
         return Value(bool(_COMPARISONS[comparison](*values)))
     is_something = isinstance(left, types.Type) and not isinstance(left, types.Optional)
-    is_plain = isinstance(left, types.Number) or (isinstance(left, StructType) and not rules.has_attribute(left, "__eq__"))
+    is_plain = isinstance(left, types.Number) or (
+        isinstance(left, StructType) and not rules.has_attribute(left, "__eq__")
+    )
     if right == Value(None) and is_something and (is_identity or (is_equality and is_plain)):
         return Value(comparison in (ast.IsNot, ast.NotEq))
     return None

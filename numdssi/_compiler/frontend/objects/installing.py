@@ -67,7 +67,9 @@ def resolve(typer: Typer, plugin: ObjectType) -> Call:
 
         def address(array: np.ndarray) -> ir.Value:
             kind = typer.resolve_value_type(array)
-            return context.make_array(kind)(context, builder, constants.emit(lower, typer.session.baked, kind, array)).data
+            return context.make_array(kind)(
+                context, builder, constants.emit(lower, typer.session.baked, kind, array)
+            ).data
 
         state, table, data = builder.extract_value(values[0], 0), address(steps), address(source)
         rate = builder.load(llvm.at(builder, state, layout.SAMPLE_RATE, llvm.I64))
@@ -75,7 +77,9 @@ def resolve(typer: Typer, plugin: ObjectType) -> Call:
         with cgutils.for_range(builder, llvm.I64(len(steps) // _WORDS)) as loop:
             row = builder.gep(table, [builder.mul(loop.index, llvm.I64(_WORDS))])
             own_rate, *step = (builder.load(builder.gep(row, [llvm.I64(word)])) for word in range(_WORDS))
-            with builder.if_then(builder.or_(cgutils.is_null(builder, own_rate), builder.icmp_signed("==", own_rate, rate))):
+            with builder.if_then(
+                builder.or_(cgutils.is_null(builder, own_rate), builder.icmp_signed("==", own_rate, rate))
+            ):
                 _take_step(lower, state, data, owner, step)
 
     return Call(types.none, (plugin,), emit)

@@ -117,7 +117,9 @@ def _on_items(typer: Typer, function: Any, items: Items, rest: Kinds) -> Call | 
     given = (items, types.int64, *rest[1:])
 
     def box(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
-        return _box(lower.builder, values[0], checked(lower.builder, values[1], lower.builder.extract_value(values[0], 2)))
+        return _box(
+            lower.builder, values[0], checked(lower.builder, values[1], lower.builder.extract_value(values[0], 2))
+        )
 
     if function is operator.getitem:
         return binding.rearranged(items.read, [Call(items.boxes, (), box)], given)

@@ -39,7 +39,9 @@ def specialised(typer: Typer, function: Any, kinds: Sequence[types.Type], defini
     names = inspect.signature(function, follow_wrapped=False).parameters
     folder = _Folder(typer, function, definition, dict(zip(names, kinds, strict=True)))
     result.body = folder.block(result.body, result)
-    lost = _stored([definition]) - _stored([result]) - {each.arg for each in ast.walk(result) if isinstance(each, ast.arg)}
+    lost = (
+        _stored([definition]) - _stored([result]) - {each.arg for each in ast.walk(result) if isinstance(each, ast.arg)}
+    )
     is_broken = any(isinstance(each, ast.Name) and each.id in lost for each in ast.walk(result))
     yields = [any(isinstance(each, ast.Yield) for each in ast.walk(tree)) for tree in (definition, result)]
     return result if folder.has_changed and not is_broken and yields[0] == yields[1] else None
@@ -95,7 +97,9 @@ class _Folder(ast.NodeTransformer):
     def _loop(self, node: Any) -> list[ast.stmt]:
         source = getattr(node, "iter", None)
         is_counted = isinstance(source, ast.Call) and self._known.fact(source.func) == Value(enumerate)
-        is_counted = is_counted and len(source.args) == 1 and not source.keywords and len(getattr(node.target, "elts", ())) == 2
+        is_counted = (
+            is_counted and len(source.args) == 1 and not source.keywords and len(getattr(node.target, "elts", ())) == 2
+        )
         source = source.args[0] if is_counted else source
         items = source and self._known.fact(source)
         if isinstance(items, types.BaseTuple) and _is_worth_repeating(items, node):

@@ -52,7 +52,9 @@ def _findings(name: str, value: types.Type) -> dict[str, set[heap.Finding]] | No
         return {key: each for part in (found, *parts) for key, each in (part or {}).items()} if all(parts) else None
     if isinstance(value, ObjectType | OneOf):
         members = choosing.members_of(value)
-        return {name: {("link", m.number) for m in members}} if all(isinstance(m, ObjectType) for m in members) else None
+        return (
+            {name: {("link", m.number) for m in members}} if all(isinstance(m, ObjectType) for m in members) else None
+        )
     if isinstance(value, types.Number | types.Boolean):
         return {name: {("number", dtype_of(value))}}
     if isinstance(value, types.Array) and isinstance(value.dtype, types.Number | types.Boolean):
@@ -187,7 +189,9 @@ def _stored(typer: Typer, owner: ObjectType, name: str, attribute: heap.Stored, 
     is_declared = name in owner.table.declared
     if attribute.cls:
         fits = getattr(value, "instance_class", None) is attribute.cls
-        return _store(typer, owner, name, Call(types.int64, (value,), lambda lower, values: values[0])) if fits else None
+        return (
+            _store(typer, owner, name, Call(types.int64, (value,), lambda lower, values: values[0])) if fits else None
+        )
     if isinstance(state, spec.Scalar):
         return attributes.write(typer, owner, name, value) if is_declared or holds(state.dtype, value) else None
     assert isinstance(state, spec.Array)

@@ -44,7 +44,9 @@ def audit(module: Module, entries: Mapping[str, PluginSpec], is_audio: bool) -> 
         for each in offences[known:] if symbol.endswith(".initialise") else ():
             each.plugins = frozenset([spec.label])
     if offences:
-        raise together({each.where: each for each in reversed(offences)}[where] for where in (o.where for o in offences))
+        raise together(
+            {each.where: each for each in reversed(offences)}[where] for where in (o.where for o in offences)
+        )
 
 
 def _offence(callee: str, where: Where) -> BuildError:
