@@ -48,3 +48,11 @@ def test_a_vst3_class_has_a_version_and_no_surrogates_in_its_wide_texts():
         assert vst3.call(factory, 8, index, info) == 0
         assert [vst3.text_of(info[start : start + 128]) for start in (52, 312, 440)] == [wide_name, "Me", "0.1.0"]
         assert vst3.call(factory, 5, index, info) == 0 and info[52:116].rstrip(b"\0").decode() == name
+
+
+def test_the_host_may_change_the_midi_parameters():
+    """In ivsteditcontroller.h, kIsHidden implies kIsReadOnly, and that the host cannot change the parameter."""
+    with vst3.Vst3("spy") as plugin:
+        listed = [plugin.parameter(index) for index in range(vst3.call(plugin.controller, 8))]
+    midi = [(title[:8], flags) for id, title, *_, flags in listed if id >> 16 == 0x4001]
+    assert midi == [("MIDI CC ", 0)] * 2080

@@ -79,6 +79,36 @@ def test_presets_load_during_playback(format, tmp_path):
     np.testing.assert_allclose(daw.export()[0, SAMPLE_RATE // 4 :][: len(NOISE) - 1], -NOISE[:-1], atol=1e-5)
 
 
+def bundle_of(source, format):
+    return bundle(once(source, "subject.py", lambda path: path.write_text(plugin_text(source))), format)
+
+
+@FORMATS
+def test_a_change_of_latency_reaches_ardour_and_is_made_up_for(format, tmp_path):
+    source = """
+        from numdssi import dsp
+
+        @numdssi.plugin(label="late", name="Late")
+        class Late:
+            input = numdssi.AudioIn()
+            output = numdssi.AudioOut()
+            lag = numdssi.Integer(1, 1000, default=100)
+            latency = numdssi.ControlOut(0, 1000)
+            line = dsp.Delay(max_s=0.1)
+
+            def run(self, n):
+                self.latency = self.lag
+                for i in range(n):
+                    sample = self.input[i]
+                    self.output[i] = self.line.read_frames(self.lag)
+                    self.line.write(sample)
+    """
+    daw, sound = Ardour(tmp_path, bundle_of(source, format)), at(0.25, NOISE)
+    daw.create(Track("Late", audio=sound, lua='await_latency(100) set("Lag", 700) await_latency(700)'), seconds=1)
+    heard = daw.export('choose_track("track0") await_latency(700)')
+    np.testing.assert_allclose(heard[0, : len(sound)], sound, atol=1e-6)
+
+
 def test_a_freeze_in_a_plugin_is_not_taken_for_ardours(tmp_path):
     source = """
         @numdssi.plugin(label="stuck", name="Stuck")
@@ -93,7 +123,7 @@ def test_a_freeze_in_a_plugin_is_not_taken_for_ardours(tmp_path):
             def run_synth(self, n, events):
                 pass
     """
-    daw = Ardour(tmp_path, bundle(once(source, "stuck.py", lambda path: path.write_text(plugin_text(source))), "lv2"))
+    daw = Ardour(tmp_path, bundle_of(source, "lv2"))
     daw.add_preset("Slow", "Stuck", "stuck", {"wait": tmp_path / "stuck"})
     with pytest.raises(Frozen, match="load_preset"):
         daw.create(Track("Stuck", lua='load_preset("Slow")'), seconds=1, has_hung=(tmp_path / "stuck").exists)

@@ -168,7 +168,7 @@ def test_a_forked_host_gets_a_helper_of_its_own(controlled):
 
 def test_closing_the_library_under_a_live_instance_does_not_crash(controlled):
     with StrictHost(controlled, "organ") as host:
-        host("create"), host("unload")
+        host("create"), host("configure", "book", "[]"), host("unload")
         time.sleep(0.3)  # the keeper thread wakes in this time
         assert host.status("Threads") == 2
 

@@ -60,17 +60,21 @@ function set(name, value)
   run_blocks(4)
 end
 
--- Waits until Ardour shows a value, which a plugin may tell it from another thread.
-function await(name, value)
+local function await_value(name, read, value)
   for _ = 1, 500 do
-    if math.abs(get(name) - value) <= 1e-4 * math.abs(value) then return end
+    if math.abs(read(name) - value) <= 1e-4 * math.abs(value) then return end
     run_blocks(1)
   end
-  error(name .. " is " .. get(name) .. ", not " .. value)
+  error(name .. " is " .. read(name) .. ", not " .. value)
 end
 
+-- These wait until Ardour knows a value, which a plugin may tell it from another thread.
+function await(name, value) await_value(name, get, value) end
+function await_latency(frames) await_value("the latency", function() return insert:signal_latency() end, frames) end
+
 function load_preset(name)
-  assert(plugin:load_preset(plugin:preset_by_label(name)), "cannot load " .. name)
+  local preset = assert(plugin:preset_by_label(name), "there is no preset " .. name)
+  assert(plugin:load_preset(preset), "cannot load " .. name)
   run_blocks(4)
 end
 

@@ -65,12 +65,14 @@ class Ardour:
             (installed := self.home / f".{self.format}" / each.name).symlink_to(each)
             if self.format == "vst3":
                 self._run([_LIBRARIES / "ardour-vst3-scanner", "-f", "-q", installed])
+        for scan in self.home.glob(".cache/ardour7/vst/*"):  # one made in the same second as its library is ignored
+            os.utime(scan, (time.time() + 2,) * 2)
 
-    def add_preset(self, name, plugin, label, keys):
+    def add_preset(self, name, plugin, label, keys, maker="Unknown"):
         """A user's preset that holds keys, as Lua can give a plugin a file in no other way. Returns its path."""
         data = state(label, keys=keys)
         if self.format == "vst3":
-            path, contents = self.home / f".vst3/presets/{plugin}/{name}.vstpreset", vstpreset(label, data)
+            path, contents = self.home / f".vst3/presets/{maker}/{plugin}/{name}.vstpreset", vstpreset(label, data)
         else:
             path = self.home / f".lv2/{name}.preset.lv2/manifest.ttl"
             contents = f"""
