@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 import numdssi
+from numdssi._routines.butterflies import turned
 
 from ._block import PreparedBlock, Real, Samples, Spectra
 from ._delays import Fir
-from ._fft import ComplexFft, circle, turned
+from ._fft import ComplexFft, circle
 
 _STEP = 256
 _SIZES = (_STEP, 4096)

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 import numdssi
+from numdssi._routines.butterflies import combine_pairs, turned
 
-from ._block import PreparedBlock, Real, Samples
+from ._block import PreparedBlock, Samples
 
 _LARGEST = 1 << 20
 
@@ -17,11 +18,6 @@ def circle(count: int, step_rad: float) -> tuple[Samples, Samples]:
     for k in range(count):
         cos[k], sin[k] = math.cos(step_rad * k), math.sin(step_rad * k)
     return cos, sin
-
-
-def turned(real: Real, imag: Real, cos: Real, sin: Real) -> tuple[Real, Real]:
-    """A complex product."""
-    return real * cos - imag * sin, real * sin + imag * cos
 
 
 @numdssi.struct
@@ -59,7 +55,7 @@ class ComplexFft:
         run, is_transposed = columns, False
         while run < size or not is_transposed:
             if run < size:
-                self._combine(from_real, from_imag, to_real, to_imag, run)
+                combine_pairs(from_real, from_imag, to_real, to_imag, self._cos, self._sin, run)
                 run *= 2
             else:
                 self._transpose(from_real, from_imag, to_real, to_imag)
@@ -68,16 +64,6 @@ class ComplexFft:
         if rows == columns:  # an odd number of passes
             real[:] = from_real
             imag[:] = from_imag
-
-    def _combine(self, real: Samples, imag: Samples, to_real: Samples, to_imag: Samples, run: int) -> None:
-        """One of Stockham's passes, which need no sorting afterwards."""
-        half = len(real) // 2
-        for start in range(0, half, run):
-            cos, sin = self._cos[start], self._sin[start]
-            for k in range(start, start + run):
-                a, b, c, d = real[k], imag[k], real[half + k], imag[half + k]
-                to_real[start + k], to_imag[start + k] = a + c, b + d
-                to_real[start + run + k], to_imag[start + run + k] = turned(a - c, b - d, cos, sin)
 
     def _transpose(self, real: Samples, imag: Samples, to_real: Samples, to_imag: Samples) -> None:
         rows, cos, sin = self._rows, self._turn_cos, self._turn_sin

@@ -37,7 +37,7 @@ _BINARY = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "and_", "or
 _OTHERS = ("neg", "pos", "invert", "lt", "le", "gt", "ge", "eq", "ne")
 _OPERATORS = {abs, *(getattr(operator, name) for name in (*_BINARY, *_OTHERS))}
 _IN_PLACE = {getattr(operator, f"i{name}".rstrip("_")): getattr(operator, name) for name in _BINARY}
-_INPUTS = {np.clip: 3, np.where: 3, np.sinc: 1, np.round: 1, np.nan_to_num: 1}
+_INPUTS = {np.clip: 3, np.where: 3, np.sinc: 1, np.round: 1, np.nan_to_num: 1, np.angle: 1}
 _ON_BOOLS: dict[object, Callable[..., Any]] = {operator.add: operator.or_, operator.mul: operator.and_, abs: bool}
 _COPYING = (np.ndarray.astype, np.array, np.copy)
 # What each reduction does at each step, and where it starts; with None, from the first element.

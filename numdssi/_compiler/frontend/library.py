@@ -1,190 +1,163 @@
-"""Functions of NumPy and the standard library that Numba lacks, or would allocate for, as Python for us to compile."""
+"""Calls of the functions that `_routines` replaces: runs the routine on stand-ins, and emits the calls that it made."""
 
-import cmath
-import math
-import operator
+from __future__ import annotations
+
+import contextlib
+import inspect
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from llvmlite import ir
 from numba.core import types
+from numba.np import numpy_support
 
-from .kinds import is_real
+from numdssi._routines import catalogue
+from numdssi._routines.numbers import bit_length as bit_length
+from numdssi._routines.tracing import RECORDER, Traced, Unsupported
 
+from . import containers
+from .kinds import Call, Known, Mistake, dtype_of, shown, strong, weak_float
 
-def _divmod(a: Any, b: Any) -> Any:
-    return a // b, a % b
+if TYPE_CHECKING:
+    from .lowering import Lower
+    from .typer import Typer
 
+METHODS = {name: getattr(np, name) for name in ("cumsum", "cumprod", "argsort", "repeat", "squeeze", "round")}
+METHODS |= {"conj": np.conj, "conjugate": np.conj, "sort": np.ndarray.sort, "flatten": np.ndarray.flatten}
+"""The methods of arrays that are these functions."""
 
-def _modf(x: float) -> Any:
-    return x - np.trunc(x), np.trunc(x)
-
-
-def _factorial(n: int) -> int:
-    if not 0 <= n <= 20:
-        raise ValueError("factorial takes 0 to 20; use math.gamma(n + 1)")
-    result = 1
-    for k in range(2, n + 1):
-        result *= k
-    return result
-
-
-def _comb(n: int, k: int) -> int:
-    if n < 0 or k < 0:
-        raise ValueError("comb takes no negative numbers")
-    result = int(k <= n)
-    for i in range(min(k, n - k)):
-        if result > (2**63 - 1) // (n - i):
-            raise OverflowError("comb's result is too large")
-        result = result * (n - i) // (i + 1)
-    return result
+_SEE = "The manual's page on the language lists what compiled code can call, and with which options."
 
 
-def _isqrt(n: int) -> int:
-    if n < 0:
-        raise ValueError("isqrt takes no negative number")
-    root = int(math.sqrt(n))
-    return root - (root * root > n)
+class _Value(Traced):
+    """The argument or the result of a step that has this place among a trace's values."""
+
+    def __init__(self, kind: types.Type, place: int) -> None:
+        self.kind, self.place = kind, place
+        item, depth, holds_arrays = types.unliteral(kind), 0, False
+        while not isinstance(item, types.Array) and isinstance(item, types.IterableType):
+            item, depth = item.iterator_type.yield_type, depth + 1
+            holds_arrays = isinstance(item, types.Array)
+            if isinstance(item, types.UnicodeType):
+                break
+        element = strong(item.dtype if isinstance(item, types.Array) else item)
+        is_array = isinstance(kind, types.Array)
+        super().__init__(
+            depth + getattr(item, "ndim", 0),
+            numpy_support.as_dtype(element) if isinstance(element, types.Number | types.Boolean) else None,
+            is_array=is_array,
+            is_contiguous=is_array and kind.layout == "C",
+            is_weak=kind is weak_float or kind == types.int64,
+            holds_arrays=holds_arrays,
+        )
 
 
-def _isclose(a: float, b: float, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> bool:
-    return a == b or abs(a - b) <= max(rel_tol * max(abs(a), abs(b)), abs_tol) < math.inf
+class _Trace:
+    """The calls that a routine makes. Its values are the arguments, and then each call's result."""
+
+    def __init__(self, typer: Typer, given: Sequence[types.Type]) -> None:
+        self._typer = typer
+        self._given = [kind.type if isinstance(kind, types.Optional) else kind for kind in given]
+        self._steps: list[tuple[Call, Sequence[_Value]]] = []
+
+    def arguments(self) -> list[Any]:
+        return [self._seen(_Value(kind, place)) for place, kind in enumerate(self._given)]
+
+    def _step(self, call: Call, operands: Sequence[_Value]) -> _Value:
+        self._steps.append((call, operands))
+        return _Value(call.return_type, len(self._given) + len(self._steps) - 1)
+
+    def _seen(self, value: _Value) -> Any:
+        """As a routine sees it."""
+        kind = value.kind
+        if isinstance(kind, types.BaseTuple):
+            indices = [self._value(index) for index in range(len(kind))]
+            return tuple(self._seen(self._step(containers.item(kind, at.kind), (value, at))) for at in indices)
+        if isinstance(kind, types.IntegerLiteral | types.BooleanLiteral | types.StringLiteral):
+            return kind.literal_value
+        if isinstance(kind, types.DTypeSpec | types.Function) and (dtype := dtype_of(kind)):
+            return numpy_support.as_dtype(dtype)
+        return None if kind == types.none else kind.value if isinstance(kind, Known) else value
+
+    def _value(self, seen: Any) -> _Value:
+        if isinstance(seen, _Value):
+            return seen
+        if not isinstance(seen, tuple):
+            return self._step(self._typer.constant(seen), ())
+        items = [self._value(each) for each in seen]
+        kind = types.Tuple([types.unliteral(each.kind) for each in items])
+
+        def emit(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
+            return lower.share(kind, lower.context.make_tuple(lower.builder, kind, values))
+
+        return self._step(Call(kind, list(kind), emit), items)
+
+    def record(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        if function is getattr:
+            return self._seen(self._step(self._attribute(arguments[0].kind, arguments[1]), arguments[:1]))
+        operands = [self._value(each) for each in arguments]
+        return self._seen(self._step(self._typer.call(function, [each.kind for each in operands]), operands))
+
+    def _attribute(self, owner: types.Type, name: str) -> Call:
+        def emit(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
+            return lower.context.get_getattr(owner, name)(lower.context, lower.builder, owner, values[0], name)
+
+        return Call(self._typer.numba.resolve_getattr(owner, name), (owner,), emit)
+
+    def call_giving(self, seen: Any) -> Call:
+        result = self._value(seen)
+
+        def emit(lower: Lower, arguments: Sequence[ir.Value]) -> ir.Value:
+            values = list(arguments)
+            for call, operands in self._steps:
+                value = lower.apply(call, [each.kind for each in operands], [values[each.place] for each in operands])
+                values.append(lower.hold(call.return_type, value or lower.context.get_dummy_value()))
+            lower.incref(result.kind, values[result.place])
+            for (call, _), value in zip(self._steps, values[len(arguments) :], strict=True):
+                lower.decref(call.return_type, lower.hand_over(value))
+            return values[result.place]
+
+        return Call(result.kind, self._given, emit, any(call.writes for call, _ in self._steps))
 
 
-def bit_length(n: int) -> int:
-    rest, count = np.uint64(abs(n)), 0
-    while rest:
-        rest >>= 1
-        count += 1
-    return count
+def resolve(
+    typer: Typer, function: Callable[..., Any], arguments: Sequence[types.Type], keywords: dict[str, types.Type]
+) -> Call | None:
+    if not (routine := catalogue.routine_for(function)):
+        return None
+    trace = _Trace(typer, [*arguments, *keywords.values()])
+    given, outer = trace.arguments(), RECORDER.set(trace.record)
+    positional, named = given[: len(arguments)], dict(zip(keywords, given[len(arguments) :], strict=True))
+    try:
+        if not _fits(routine, positional, named):
+            listed = [*map(shown, arguments), *(f"{name}={shown(kind)}" for name, kind in keywords.items())]
+            raise Unsupported(f"cannot take ({', '.join(listed)})")
+        result = routine(*positional, **named)
+    except Unsupported as refusal:
+        return _by_numba(typer, function, arguments, keywords, f"in compiled code, {function.__name__} {refusal}")
+    finally:
+        RECORDER.reset(outer)
+    return None if result is NotImplemented else trace.call_giving(result)
 
 
-def _rect(radius: float, angle: float) -> complex:
-    return complex(radius * math.cos(angle), radius * math.sin(angle))
+def _fits(routine: Callable[..., Any], positional: Sequence[Any], named: dict[str, Any]) -> bool:
+    try:
+        inspect.signature(routine).bind(*positional, **named)
+    except TypeError:
+        return False
+    return True
 
 
-def _sinc(x: Any) -> Any:
-    return math.sin(math.pi * x) / (math.pi * x) if x != 0 else 1.0
-
-
-def interpolate(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
-    if len(xp) != len(fp) or len(xp) == 0:
-        raise ValueError("interp needs two arrays of one length")
-    low, high = 0, len(xp) - 1
-    if x < xp[0]:
-        return np.float64(fp[0] if left is None else left)
-    if x >= xp[high]:
-        return np.float64(fp[high] if right is None else right if x > xp[high] else fp[high])
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if x < xp[middle] else (middle, high)
-    return fp[low] + (np.float64(fp[high]) - fp[low]) * (np.float64(x) - xp[low]) / (xp[high] - xp[low])
-
-
-def evaluate_polynomial(p: Any, x: Any) -> Any:
-    result = x * 0
-    for coefficient in p:
-        result = result * x + coefficient
-    return result
-
-
-def _norm(x: Any) -> Any:
-    return np.sqrt(np.sum(np.abs(x) ** 2))
-
-
-def _variance(a: Any) -> Any:
-    return np.mean(np.abs(a - np.mean(a)) ** 2)
-
-
-def _deviation(a: Any) -> Any:
-    return np.sqrt(_variance(a))
-
-
-def _matrix_product(a: Any, b: Any) -> Any:
-    result = a[:, :1] * b[:1] * 0
-    for i in range(len(a)):
-        result[i] = a[i] @ b
-    return result
-
-
-def _nan_to_num(x: Any) -> Any:
-    largest = np.finfo(x).max
-    return 0.0 if x != x else min(max(x, -largest), largest)
-
-
-def _cumsum_into(a: Any, out: Any) -> Any:
-    out[:] = a
-    for i in range(1, len(out)):
-        out[i] += out[i - 1]
-    return out
-
-
-def _stacked(rows: Any) -> Any:
-    table = np.empty((len(rows), len(rows[0])), rows[0].dtype)
-    for i, row in enumerate(rows):
-        table[i] = row
-    return table
-
-
-def _stacked_as(rows: Any, dtype: Any) -> Any:
-    return _stacked(rows).astype(dtype)
-
-
-def _joined(parts: Any) -> Any:
-    result, start = np.empty(sum(len(part) for part in parts), parts[0].dtype), 0
-    for part in parts:
-        result[start : start + len(part)] = part
-        start += len(part)
-    return result
-
-
-def _are_rows(rows: types.Type, *more: types.Type, **named: types.Type) -> bool:
-    is_uniform = isinstance(rows, types.List | types.UniTuple)
-    return is_uniform and getattr(rows.dtype, "ndim", 0) == 1 and not more and not named
-
-
-def _are_numbers(*kinds: types.Type, **named: types.Type) -> bool:
-    return all(map(is_real, (*kinds, *named.values())))
-
-
-def _is_one_array(*kinds: types.Type, **named: types.Type) -> bool:
-    return len(kinds) == 1 and not named and isinstance(kinds[0], types.Array)
-
-
-def _are_matrices(*kinds: types.Type, **named: types.Type) -> bool:
-    return [getattr(kind, "ndim", 0) for kind in kinds] == [2, 2] and not named
-
-
-_SUBSTITUTES: dict[Any, tuple[Any, Callable[..., bool]]] = {
-    divmod: (_divmod, _are_numbers),
-    np.divmod: (_divmod, _are_numbers),
-    math.modf: (_modf, _are_numbers),
-    math.factorial: (_factorial, _are_numbers),
-    math.comb: (_comb, _are_numbers),
-    math.isqrt: (_isqrt, _are_numbers),
-    math.isclose: (_isclose, _are_numbers),
-    cmath.rect: (_rect, _are_numbers),
-    np.sinc: (_sinc, _are_numbers),
-    np.interp: (interpolate, lambda *kinds, **named: _are_numbers(*kinds[:1])),
-    np.polyval: (evaluate_polynomial, lambda *kinds, **named: not isinstance(kinds[-1], types.Array)),
-    np.nan_to_num: (_nan_to_num, lambda *kinds, **named: isinstance(kinds[0], types.Float)),
-    np.cumsum: (_cumsum_into, lambda *kinds, **named: getattr(kinds[0], "ndim", 0) == 1 and list(named) == ["out"]),
-    **dict.fromkeys((np.array, np.stack, np.vstack), (_stacked, _are_rows)),
-    **dict.fromkeys((np.concatenate, np.hstack), (_joined, _are_rows)),
-    np.linalg.norm: (_norm, _is_one_array),
-    np.var: (_variance, _is_one_array),
-    np.std: (_deviation, _is_one_array),
-    np.dot: (_matrix_product, _are_matrices),
-    np.matmul: (_matrix_product, _are_matrices),
-    operator.matmul: (_matrix_product, _are_matrices),
-}
-
-
-def substitute(
-    function: Callable[..., Any], arguments: Sequence[types.Type], keywords: dict[str, types.Type]
-) -> Callable[..., Any] | None:
-    """The function here that does another's work for these types, if there is one."""
-    if function is np.array and len(arguments) + len(keywords) == 2 and arguments and _are_rows(arguments[0]):
-        return _stacked_as
-    replacement, applies = _SUBSTITUTES.get(function, (None, None))
-    return replacement if arguments and applies and applies(*arguments, **keywords) else None
+def _by_numba(
+    typer: Typer,
+    function: Callable[..., Any],
+    arguments: Sequence[types.Type],
+    keywords: dict[str, types.Type],
+    cause: str,
+) -> Call:
+    """Numba has some options that we lack. If it fails too, our reason is the clearer one."""
+    if not isinstance(typer.resolve_value_type(function), Known):
+        with contextlib.suppress(Mistake):
+            return typer.numba_call(function, arguments, keywords)
+    raise Mistake(cause, _SEE)

@@ -14,7 +14,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numba.core import types
 
-from . import library, llvm
+from numdssi._routines.numbers import evaluate_polynomial
+from numdssi._routines.selecting import interpolate
+
+from . import llvm
 from .faults import fail_if
 from .formulas import ArrayCall, Counter, Formula, Term, as_array, whole
 from .kinds import dtype_of, is_real, strong
@@ -106,11 +109,11 @@ def _convolve_valid(i: Any, a: Any, v: Any, mode: str) -> Any:
 
 
 def _interp(i: Any, x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
-    return len(x) if i is None else library.interpolate(x[i], xp, fp, left, right)
+    return len(x) if i is None else interpolate(x[i], xp, fp, left, right)
 
 
 def _polyval(i: Any, p: Any, x: Any) -> Any:
-    return len(x) if i is None else library.evaluate_polynomial(p, x[i])
+    return len(x) if i is None else evaluate_polynomial(p, x[i])
 
 
 def _matrix_by_vector(i: Any, a: Any, b: Any) -> Any:

@@ -63,7 +63,7 @@ _PRIMITIVES: dict[object, Callable[..., Call]] = {
 }
 _ARRAY_METHODS = {name: getattr(np, name) for name in ("sum", "mean", "max", "min", "any", "all", "dot", "clip")}
 _ARRAY_METHODS.update({name: getattr(np, name) for name in ("var", "std", "prod", "argmax", "argmin", "take", "copy")})
-_ARRAY_METHODS.update({"fill": np.ndarray.fill, "astype": np.ndarray.astype})
+_ARRAY_METHODS.update({"fill": np.ndarray.fill, "astype": np.ndarray.astype, **library.METHODS})
 _DUNDERS = {operator.getitem: "__getitem__", operator.setitem: "__setitem__", len: "__len__", "getiter": "__iter__"}
 _TAKING_NONE = (operator.is_, operator.is_not, operator.eq, operator.ne, operator.not_, bool, isinstance)
 
@@ -330,8 +330,7 @@ class Typer:
         for rules in (containers, elementwise, series):
             if call := rules.resolve(self, function, arguments, keywords):
                 return call
-        substitute = library.substitute(function, arguments, keywords)
-        return self.call_function(substitute, arguments, keywords) if substitute else None
+        return library.resolve(self, function, arguments, keywords)
 
     def _object_rule(self, function: Callable[..., Any], arguments: Sequence[types.Type]) -> Call | None:
         first = arguments[0] if arguments else None

@@ -75,7 +75,7 @@ def run_foreign_function(k):
 
 
 def init_fft(a):
-    return np.fft.rfft(a)  # error: rfft needs Python | numdssi.dsp
+    return np.fft.fftn(a)  # error: fftn needs Python | module level
 
 
 def init_scipy(k):
@@ -87,7 +87,7 @@ def init_scipy_ufunc(d):
 
 
 def init_linear_algebra(m):
-    return np.linalg.inv(m)  # error: inv needs Python | module level
+    return np.linalg.det(m)  # error: det needs Python | module level
 
 
 def init_numpy_that_numba_lacks(a):
@@ -95,7 +95,7 @@ def init_numpy_that_numba_lacks(a):
 
 
 def init_unknown_keyword(m):
-    return np.roll(m, 1, axis=0)  # error: roll cannot take | axis=int
+    return np.roll(m, 1, side=0)  # error: roll cannot take | side=int
 
 
 def run_random_generator():

@@ -1,0 +1,204 @@
+"""`np.fft` and `scipy.fft`, in one dimension."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .axes import Rows, along, array, stored
+from .butterflies import roots, transform, turned
+from .shaping import roll
+from .tracing import Unsupported, call, constant, dtype_of, inexact, out_of_line, replaces, whole
+
+_NO_POINTS = "an FFT needs at least one point"
+
+
+@out_of_line
+def _complex_rows(rows: Any, size: int, power: float, is_inverse: bool, part: Any) -> Any:
+    """Each of these kernels divides by the size to this power."""
+    if size < 1:
+        raise ValueError(_NO_POINTS)
+    result, scale, sign = np.empty((len(rows), size), rows.dtype), size**-power, -1 if is_inverse else 1
+    for row in range(len(rows)):
+        real, imag = np.zeros(size, part), np.zeros(size, part)
+        for k in range(min(size, rows.shape[1])):
+            real[k], imag[k] = rows[row, k].real, sign * rows[row, k].imag
+        real, imag = transform(real, imag)
+        for k in range(size):
+            result[row, k] = complex(scale * real[k], sign * scale * imag[k])
+    return result
+
+
+@out_of_line
+def _real_rows(rows: Any, size: int, power: float, dtype: Any) -> Any:
+    """If the size is even, the even samples are taken as real parts and the odd ones as imaginary."""
+    if size < 1:
+        raise ValueError(_NO_POINTS)
+    half, count, scale = size // 2, min(size, rows.shape[1]), size**-power
+    result = np.empty((len(rows), half + 1), dtype)
+    cos, sin = roots(half + 1, -math.tau / size)
+    for row in range(len(rows)):
+        x = np.zeros(size, rows.dtype)
+        x[:count] = rows[row, :count]
+        if size % 2:
+            a, b = transform(x, np.zeros(size, rows.dtype))
+            for k in range(half + 1):
+                result[row, k] = complex(scale * a[k], scale * b[k] if k else 0.0)
+            continue
+        a, b = transform(x[::2].copy(), x[1::2].copy())
+        result[row, 0], result[row, half] = scale * (a[0] + b[0]), scale * (a[0] - b[0])
+        for k in range(1, half):
+            c, d, e, f = a[k], b[k], a[half - k], b[half - k]
+            real, imag = turned(d + f, e - c, cos[k], sin[k])
+            result[row, k] = complex(0.5 * scale * (c + e + real), 0.5 * scale * (d - f + imag))
+    return result
+
+
+@out_of_line
+def _signal_rows(rows: Any, size: int, power: float, dtype: Any) -> Any:
+    """The inverse of `_real_rows`. The bins at 0 and at half the rate count as real."""
+    if size < 1:
+        raise ValueError(_NO_POINTS)
+    half, count, scale = size // 2, min(size // 2 + 1, rows.shape[1]), size**-power
+    result = np.empty((len(rows), size), dtype)
+    cos, sin = roots(half + 1, math.tau / size)
+    for row in range(len(rows)):
+        real, imag = np.zeros(size if size % 2 else half + 1, dtype), np.zeros(size if size % 2 else half + 1, dtype)
+        for k in range(count):
+            real[k], imag[k] = scale * rows[row, k].real, scale * rows[row, k].imag
+        if size % 2:
+            real[0], imag[0] = 0.5 * real[0], 0.0
+            result[row] = 2 * transform(imag, real)[1]
+            continue
+        imag[0] = imag[half] = 0.0
+        a, b = np.empty(half, dtype), np.empty(half, dtype)
+        for k in range(half):
+            c, d, e, f = real[k], imag[k], real[half - k], imag[half - k]
+            odd_real, odd_imag = turned(c - e, d + f, cos[k], sin[k])
+            a[k], b[k] = c + e - odd_imag, d - f + odd_real
+        b, a = transform(b, a)
+        for k in range(half):
+            result[row, 2 * k], result[row, 2 * k + 1] = a[k], b[k]
+    return result
+
+
+def _dtypes(x: Any) -> tuple[np.dtype, np.dtype]:
+    """The real and the complex type of the transform."""
+    dtype = np.result_type(inexact(dtype_of(x)), np.complex64)
+    return np.finfo(dtype).dtype, dtype
+
+
+def _power(norm: Any, is_inverse: bool) -> float:
+    norm = constant(norm, "norm", None, "backward", "ortho", "forward")
+    return 0.5 if norm == "ortho" else float(is_inverse != (norm == "forward"))
+
+
+def _complex(a: Any, n: Any, axis: Any, norm: Any, is_inverse: bool) -> Any:
+    part, dtype = _dtypes(a)
+    rows = Rows(a, axis, dtype)
+    size = rows.length if n is None else whole(n, "n")
+    return rows.restored(call(_complex_rows, rows.matrix, size, _power(norm, is_inverse), is_inverse, part.type))
+
+
+@replaces("numpy.fft.fft")
+def fft(a: Any, n: Any = None, axis: Any = -1, norm: Any = None, out: Any = None) -> Any:
+    return stored(_complex(a, n, axis, norm, False), out)
+
+
+@replaces("numpy.fft.ifft")
+def ifft(a: Any, n: Any = None, axis: Any = -1, norm: Any = None, out: Any = None) -> Any:
+    return stored(_complex(a, n, axis, norm, True), out)
+
+
+@replaces("numpy.fft.rfft")
+def rfft(a: Any, n: Any = None, axis: Any = -1, norm: Any = None, out: Any = None) -> Any:
+    part, dtype = _dtypes(a)
+    rows = Rows(a, axis, part)
+    size = rows.length if n is None else whole(n, "n")
+    return stored(rows.restored(call(_real_rows, rows.matrix, size, _power(norm, False), dtype.type)), out)
+
+
+@replaces("numpy.fft.irfft")
+def irfft(a: Any, n: Any = None, axis: Any = -1, norm: Any = None, out: Any = None) -> Any:
+    part, dtype = _dtypes(a)
+    rows = Rows(a, axis, dtype)
+    size = 2 * rows.length + -2 if n is None else whole(n, "n")
+    return stored(rows.restored(call(_signal_rows, rows.matrix, size, _power(norm, True), part.type)), out)
+
+
+def _in_scipy(routine: Any) -> None:
+    """`overwrite_x` and `workers` only permit what they name, and change no result."""
+
+    @replaces(f"scipy.fft.{routine.__name__}")
+    def replacement(
+        x: Any, n: Any = None, axis: Any = -1, norm: Any = None, overwrite_x: Any = False, workers: Any = None
+    ) -> Any:
+        return routine(x, n, axis, norm)
+
+
+for _routine in (fft, ifft, rfft, irfft):
+    _in_scipy(_routine)
+
+
+@replaces("scipy.fftpack.fft")
+def fftpack_fft(x: Any, n: Any = None, axis: Any = -1, overwrite_x: Any = False) -> Any:
+    return fft(x, n, axis)
+
+
+@replaces("scipy.fftpack.ifft")
+def fftpack_ifft(x: Any, n: Any = None, axis: Any = -1, overwrite_x: Any = False) -> Any:
+    return ifft(x, n, axis)
+
+
+def _frequencies(count: int, n: int, d: float, first_negative: int) -> Any:
+    result, step = np.empty(count), 1.0 / (n * np.float64(d))
+    for k in range(count):
+        result[k] = (k if k < first_negative else k - n) * step
+    return result
+
+
+def _half(n: int) -> int:
+    return n // 2
+
+
+@replaces("numpy.fft.rfftfreq", "scipy.fft.rfftfreq")
+def rfftfreq(n: Any, d: Any = 1.0) -> Any:
+    count = call(_half, whole(n, "n")) + 1
+    return call(_frequencies, count, n, d, count)
+
+
+@replaces("numpy.fft.fftfreq", "scipy.fft.fftfreq")
+def fftfreq(n: Any, d: Any = 1.0) -> Any:
+    return call(_frequencies, whole(n, "n"), n, d, call(_half, n + 1))
+
+
+def _shifted(x: Any, axes: Any, sign: int) -> Any:
+    x = array(x)
+    for axis in range(x.ndim) if axes is None else axes if isinstance(axes, tuple) else (axes,):
+        x = roll(x, sign * call(_half, Rows(x, axis).length), axis)
+    return x
+
+
+@replaces("numpy.fft.fftshift", "scipy.fft.fftshift")
+def fftshift(x: Any, axes: Any = None) -> Any:
+    return _shifted(x, axes, 1)
+
+
+@replaces("numpy.fft.ifftshift", "scipy.fft.ifftshift")
+def ifftshift(x: Any, axes: Any = None) -> Any:
+    return _shifted(x, axes, -1)
+
+
+def _one_sided(rows: Any) -> Any:
+    size = rows.shape[1]
+    for row in rows:
+        row[1 : (size + 1) // 2] *= 2
+        row[size // 2 + 1 :] = 0
+    return rows
+
+
+@replaces("scipy.signal.hilbert")
+def hilbert(x: Any, N: Any = None, axis: Any = -1) -> Any:
+    if dtype_of(x).kind == "c":
+        raise Unsupported("takes a real signal")
+    return ifft(along(_one_sided, fft(x, N, axis), axis, None), None, axis)
