@@ -15,7 +15,7 @@ from support.building import EXAMPLES, ROOT
 from support.workbench import cli, installed
 
 from numdssi import _cli
-from numdssi._workbench.check.catalogue import CHECKS
+from numdssi._workbench.check.catalogue import CHECKS, PYTHON
 
 
 def page(name):
@@ -76,7 +76,7 @@ def test_the_commands_page_has_every_option(command, capsys):
 
 def test_the_check_page_lists_every_check_and_shows_a_true_session():
     listed = re.findall(r"^\| `([a-z-]+)` \|.*\| (failure|warning) \|$", page("check"), re.MULTILINE)
-    assert listed == [(check.name, check.severity.replace("failed", "failure")) for check in CHECKS]
+    assert listed == [(check.name, check.severity.replace("failed", "failure")) for check in (*CHECKS, PYTHON)]
     line, output = re.search(r"```console\n\$ numdssi (.*?)\n(.*?)```", page("check"), re.DOTALL).groups()
     installed("less_trivial_synth")
     assert cli(*line.split()).stdout == output

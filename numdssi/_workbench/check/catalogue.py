@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from . import audio, control, midi
+from . import audio, comparison, control, midi
 from .results import FAILED, WARNING
 from .trial import Subject
 
@@ -18,6 +18,8 @@ class Check(NamedTuple):
 LOAD = "load"
 PLAYS = Check("plays", audio.plays)
 """If this fails, so would all that follow."""
+PYTHON = Check("python", comparison.plain_python, WARNING)
+"""It runs apart from the rest, in a copy of the process that ran the source."""
 
 CHECKS = (
     Check("descriptor", control.descriptor),

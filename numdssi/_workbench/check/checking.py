@@ -1,6 +1,7 @@
 """`numdssi.check`: the caller's side of the validator."""
 
 import contextlib
+import dataclasses
 import json
 import numbers
 import os
@@ -9,7 +10,7 @@ import signal
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from numdssi._model.home import IMPORT_FOLDER
 from ..host import finding
 from ..host.controls import suggestion
 from . import supervisor
-from .catalogue import CHECKS
+from .catalogue import CHECKS, PLAYS, PYTHON
 from .results import FAILED, WARNING, Finding
 
 DEFAULT_TIMEOUT = 10.0
@@ -42,16 +43,29 @@ def outcomes(
     """What each check comes to, as it ends."""
     if not isinstance(timeout, numbers.Real) or not timeout > 0:
         raise Error(f"the timeout is {timeout!r}", remedy="Give a number of seconds above zero.")
-    names = [each.name for each in CHECKS]
+    names = [each.name for each in (*CHECKS, PYTHON)]
     for name in set(only).difference(names):
         raise Error(f"there is no check {name!r}", remedy=suggestion(name, names, "checks"))
     target = finding.find(plugin, label)
     code = finding.build(target) if target.specs else Path(os.path.abspath(target.path or ""))
-    job = supervisor.Job(code, target.label, dict(configure or {}), float(timeout), tuple(only))
+    checks = tuple(each for each in CHECKS if not only or each.name in only)
+    job = supervisor.Job(code, target.label, dict(configure or {}), float(timeout), checks)
+    unplayable = set()
+    for each in _findings(job, _fork if target.is_tied_to_process else _spawn) if checks else ():
+        if (each.check, each.status) == (PLAYS.name, FAILED):
+            unplayable.add(each.label)
+        yield each
+    if target.specs and (not only or PYTHON.name in only):
+        plain = tuple(each for each in finding.plugins_of(target, True) if each.info.label not in unplayable)
+        if plain:
+            yield from _findings(dataclasses.replace(job, checks=(PYTHON,), plain=plain), _fork)
+
+
+def _findings(job: supervisor.Job, start: Callable[[supervisor.Job, int], int]) -> Iterator[Finding]:
     reading, writing = os.pipe()
     with open(reading, "rb") as results:
         try:
-            process = _fork(job, writing) if target.is_tied_to_process else _spawn(job, writing)
+            process = start(job, writing)
         finally:
             os.close(writing)
         try:
@@ -78,7 +92,7 @@ def _spawn(job: supervisor.Job, results: int) -> int:
 
 
 def _fork(job: supervisor.Job, results: int) -> int:
-    """For code that calls back into this process, and so can run only in a copy of it."""
+    """For code that needs the objects of this process, and so can run only in a copy of it."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # of this process's threads, which the copy never needs
         if process := os.fork():

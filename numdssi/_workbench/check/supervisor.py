@@ -44,8 +44,9 @@ class Job:
     label: str | None
     configuration: Mapping[str, str]
     timeout: float
-    only: tuple[str, ...] = ()
-    """The names of the checks to run, if not all."""
+    checks: tuple[Check, ...]
+    plain: tuple[Plugin, ...] = ()
+    """The plugins as plain Python, which cannot be pickled."""
 
 
 class _Watch:
@@ -156,6 +157,7 @@ def _outcomes(job: Job, index: int, checks: Sequence[Check], watch: _Watch) -> I
         subject = Subject(opened.plugins[index], job.configuration, watch)
         if isinstance(job.code, Path):
             subject.reopen = lambda: opened.reopen(index)
+        subject.plain = next((each for each in job.plain if each.info.label == subject.plugin.info.label), None)
         printed = os.fstat(2).st_size
         status, text = _outcome(check, subject)
         yield status, text + (_own_message(printed) if status in (FAILED, WARNING) else "")
@@ -198,7 +200,7 @@ def _keep_helper(subject: Subject, check: Check) -> None:
 
 
 def _findings(job: Job, index: int, label: str) -> Iterator[Finding]:
-    waiting = [check for check in CHECKS if not job.only or check.name in job.only]
+    waiting = list(job.checks)
     while waiting:
         found = []
         try:

@@ -90,13 +90,21 @@ def signal(channels: int, frames: int) -> np.ndarray:
     return (0.3 * tones + np.random.default_rng(1).uniform(-0.2, 0.2, tones.shape)).astype(np.float32)
 
 
+def _peak(*outputs: np.ndarray) -> float:
+    return float(max(np.abs(each[np.isfinite(each)]).max(initial=0) for each in outputs))
+
+
+def where_apart(expected: np.ndarray, actual: np.ndarray) -> np.ndarray:
+    """Which samples differ by enough to matter."""
+    return ~np.isclose(actual, expected, 0, max(_TOLERANCE * _peak(expected, actual), _INAUDIBLE), equal_nan=True)
+
+
 def difference(expected: np.ndarray, actual: np.ndarray) -> str | None:
-    """How two outputs differ, if that is enough to matter."""
-    error, peak = np.abs(actual - expected), max(np.abs(expected).max(initial=0), np.abs(actual).max(initial=0))
-    is_wrong = (error > max(_TOLERANCE * peak, _INAUDIBLE)).any(axis=0)
-    if not is_wrong.any():
+    """How two outputs differ, if they do."""
+    if not (is_wrong := where_apart(expected, actual).any(axis=0)).any():
         return None
-    return f"by up to {error.max():.2g} (its peak is {peak:.2g}), from frame {is_wrong.argmax()}"
+    error = np.abs(actual - expected).max()
+    return f"by up to {error:.2g} (its peak is {_peak(expected, actual):.2g}), from frame {is_wrong.argmax()}"
 
 
 class Subject:
@@ -105,6 +113,8 @@ class Subject:
         self.inputs, self.outputs = plugin.numbers_of(PortKind.AUDIO_IN), plugin.numbers_of(PortKind.AUDIO_OUT)
         self.reopen: Callable[[], Plugin] | None = None
         """Closes the library and opens it again."""
+        self.plain: Plugin | None = None
+        """The same source as plain Python."""
         self._circumstances: list[str] = []
 
     def controls(self, sample_rate: int = USUAL_RATE) -> list[Port]:
