@@ -59,6 +59,11 @@ FAULT = "numdssi.fault"
 """Starts the way out from a fault, on which `unwind(owner)` ends a variable's reference."""
 UNWIND = "numdssi.unwind"
 
+KERNEL = "numdssi.kernel."
+"""Starts the name of a function of `_routines` that is not inlined."""
+VECTOR_KERNEL = f"{KERNEL}vector."
+"""Such a function whose loops are vectorised."""
+
 PRINT = "dprintf"
 PYTHON_OBJECT = "numdssi.python_object"
 

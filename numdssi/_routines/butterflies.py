@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .tracing import out_of_line
+from .tracing import out_of_line, scalar_out_of_line
 
 _LARGEST_RADIX = 31  # a pass costs as much as its radix, and beyond this three larger transforms are cheaper
 
@@ -20,10 +20,11 @@ def turned(real: Any, imag: Any, cos: Any, sin: Any) -> tuple[Any, Any]:
     return real * cos - imag * sin, real * sin + imag * cos
 
 
-@out_of_line
+@scalar_out_of_line
 def roots(count: int, step_rad: float) -> tuple[Any, Any]:
     """The cosines and sines of the first multiples of an angle. Doubling is so cheap that no table need be kept."""
-    cos, sin, done = np.ones(count), np.zeros(count), 1
+    cos, sin, done = np.zeros(count), np.zeros(count), 1
+    cos[0] = 1.0
     while done < count:
         real, imag = math.cos(step_rad * done), math.sin(step_rad * done)
         for k in range(min(done, count - done)):
@@ -45,8 +46,8 @@ def combine_pairs(real: Any, imag: Any, to_real: Any, to_imag: Any, cosines: Any
 
 def _combine(real: Any, imag: Any, to_real: Any, to_imag: Any, cosines: Any, sines: Any, run: int, radix: int) -> None:
     size, part = len(real), len(real) // radix
-    to_real[:] = 0
-    to_imag[:] = 0
+    to_real.fill(0)
+    to_imag.fill(0)
     for start in range(0, part, run):
         for j in range(radix):
             target, angle = radix * start + j * run, j * start
@@ -59,6 +60,7 @@ def _combine(real: Any, imag: Any, to_real: Any, to_imag: Any, cosines: Any, sin
                 angle = (angle + j * part) % size
 
 
+@scalar_out_of_line
 def _transpose(real: Any, imag: Any, to_real: Any, to_imag: Any, cosines: Any, sines: Any, rows: int) -> None:
     columns = len(real) // rows
     for column in range(columns):
@@ -99,7 +101,8 @@ def _by_chirp(real: Any, imag: Any) -> tuple[Any, Any]:
     while size < 2 * count:
         size *= 2
     cos, sin = roots(2 * count, -math.pi / count)
-    a, b, c, d = np.zeros((4, size), real.dtype)
+    work = np.zeros((4, size), real.dtype)
+    a, b, c, d = work[0], work[1], work[2], work[3]
     for k in range(count):
         angle = k * k % (2 * count)
         a[k], b[k] = turned(real[k], imag[k], cos[angle], sin[angle])
@@ -116,7 +119,7 @@ def _by_chirp(real: Any, imag: Any) -> tuple[Any, Any]:
     return real, imag
 
 
-@out_of_line
+@scalar_out_of_line
 def transform(real: Any, imag: Any) -> tuple[Any, Any]:
     """Spoils its arguments. With them and the results exchanged it is the inverse, times the size."""
     rest, factor = len(real), 2

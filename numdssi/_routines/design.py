@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .axes import vector
-from .tracing import call, constant, out_of_line, replaces, whole
+from .tracing import call, constant, scalar_out_of_line, replaces, whole
 
 _LOW, _HIGH, _PASS, _STOP = range(4)
 _BANDS = {
@@ -25,7 +25,7 @@ def _quadratic(first: complex, second: complex) -> tuple[float, float]:
     return -(first + second).real, (first * second).real
 
 
-@out_of_line
+@scalar_out_of_line
 def _butterworth(order: int, edges: Any, nyquist: float, band: int) -> Any:
     """Second-order sections, with the sharpest last and the gain in the first."""
     if order < 1 or len(edges) != 1 + (band >= _PASS):

@@ -8,12 +8,12 @@ import numpy as np
 from .axes import Rows, along, array, stored
 from .butterflies import roots, transform, turned
 from .shaping import roll
-from .tracing import Unsupported, call, constant, dtype_of, inexact, out_of_line, replaces, whole
+from .tracing import Unsupported, call, constant, dtype_of, inexact, scalar_out_of_line, replaces, whole
 
 _NO_POINTS = "an FFT needs at least one point"
 
 
-@out_of_line
+@scalar_out_of_line
 def _complex_rows(rows: Any, size: int, power: float, is_inverse: bool, part: Any) -> Any:
     """Each of these kernels divides by the size to this power."""
     if size < 1:
@@ -29,23 +29,23 @@ def _complex_rows(rows: Any, size: int, power: float, is_inverse: bool, part: An
     return result
 
 
-@out_of_line
+@scalar_out_of_line
 def _real_rows(rows: Any, size: int, power: float, dtype: Any) -> Any:
     """If the size is even, the even samples are taken as real parts and the odd ones as imaginary."""
     if size < 1:
         raise ValueError(_NO_POINTS)
-    half, count, scale = size // 2, min(size, rows.shape[1]), size**-power
+    half, scale, is_odd = size // 2, size**-power, size % 2
     result = np.empty((len(rows), half + 1), dtype)
     cos, sin = roots(half + 1, -math.tau / size)
     for row in range(len(rows)):
-        x = np.zeros(size, rows.dtype)
-        x[:count] = rows[row, :count]
-        if size % 2:
-            a, b = transform(x, np.zeros(size, rows.dtype))
+        parts = np.zeros((2, size if is_odd else half), rows.dtype)
+        for k in range(min(size, rows.shape[1])):
+            parts[0 if is_odd else k & 1, k if is_odd else k >> 1] = rows[row, k]
+        a, b = transform(parts[0], parts[1])
+        if is_odd:
             for k in range(half + 1):
                 result[row, k] = complex(scale * a[k], scale * b[k] if k else 0.0)
             continue
-        a, b = transform(x[::2].copy(), x[1::2].copy())
         result[row, 0], result[row, half] = scale * (a[0] + b[0]), scale * (a[0] - b[0])
         for k in range(1, half):
             c, d, e, f = a[k], b[k], a[half - k], b[half - k]
@@ -54,24 +54,25 @@ def _real_rows(rows: Any, size: int, power: float, dtype: Any) -> Any:
     return result
 
 
-@out_of_line
+@scalar_out_of_line
 def _signal_rows(rows: Any, size: int, power: float, dtype: Any) -> Any:
     """The inverse of `_real_rows`. The bins at 0 and at half the rate count as real."""
     if size < 1:
         raise ValueError(_NO_POINTS)
-    half, count, scale = size // 2, min(size // 2 + 1, rows.shape[1]), size**-power
+    half, scale, is_odd = size // 2, size**-power, size % 2
     result = np.empty((len(rows), size), dtype)
     cos, sin = roots(half + 1, math.tau / size)
     for row in range(len(rows)):
-        real, imag = np.zeros(size if size % 2 else half + 1, dtype), np.zeros(size if size % 2 else half + 1, dtype)
-        for k in range(count):
-            real[k], imag[k] = scale * rows[row, k].real, scale * rows[row, k].imag
-        if size % 2:
-            real[0], imag[0] = 0.5 * real[0], 0.0
-            result[row] = 2 * transform(imag, real)[1]
+        bins, parts = np.zeros((2, size), dtype), np.zeros((2, half), dtype)
+        real, imag, a, b = bins[0], bins[1], parts[0], parts[1]
+        for k in range(min(half + 1, rows.shape[1])):
+            real[k], imag[k] = scale * rows[row, k].real, scale * rows[row, k].imag if 0 < 2 * k < size else 0.0
+        if is_odd:
+            real[0] *= 0.5
+            b, a = transform(imag, real)
+            for k in range(size):
+                result[row, k] = 2 * a[k]
             continue
-        imag[0] = imag[half] = 0.0
-        a, b = np.empty(half, dtype), np.empty(half, dtype)
         for k in range(half):
             c, d, e, f = real[k], imag[k], real[half - k], imag[half - k]
             odd_real, odd_imag = turned(c - e, d + f, cos[k], sin[k])

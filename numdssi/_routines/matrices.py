@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .axes import contiguous, copied, flat, reshaped, stored
-from .tracing import Unsupported, call, dtype_of, inexact, ndim, out_of_line, replaces
+from .tracing import Unsupported, call, dtype_of, inexact, ndim, out_of_line, replaces, scalar_out_of_line
 
 
 @out_of_line
@@ -74,7 +74,7 @@ def outer(a: Any, b: Any, out: Any = None) -> Any:
     return stored(call(_outer, contiguous(flat(a), dtype), contiguous(flat(b), dtype)), out)
 
 
-@out_of_line
+@scalar_out_of_line
 def _solved(a: Any, b: Any) -> Any:
     """Gaussian elimination with partial pivoting, in place."""
     size = len(a)

@@ -8,7 +8,18 @@ import numpy as np
 from .axes import Rows, along, array, flat, stored
 from .reductions import reduced
 from .shaping import pad
-from .tracing import Unsupported, call, constant, dtype_of, inexact, is_number, ndim, out_of_line, replaces, whole
+from .tracing import (
+    Unsupported,
+    call,
+    constant,
+    dtype_of,
+    inexact,
+    is_number,
+    ndim,
+    scalar_out_of_line,
+    replaces,
+    whole,
+)
 
 _KINDS = (None, "quicksort", "mergesort", "heapsort", "stable")  # a stable order is right for each of them
 _NDIMAGE_MODES = {
@@ -20,7 +31,7 @@ _NDIMAGE_MODES = {
 }
 
 
-@out_of_line
+@scalar_out_of_line
 def _order(values: Any) -> Any:
     """NaN comes last."""
     count, width = len(values), 1

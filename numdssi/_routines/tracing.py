@@ -37,7 +37,13 @@ def replaces(*paths: str) -> Callable[[Function], Function]:
 
 def out_of_line(kernel: Function) -> Function:
     """Marks a large kernel, of which a plugin has one copy however many lines call it."""
-    kernel.is_out_of_line = True  # type: ignore[attr-defined]
+    kernel.wants_vectors = True  # type: ignore[attr-defined]
+    return kernel
+
+
+def scalar_out_of_line(kernel: Function) -> Function:
+    """Likewise, for one whose loops would gain too little from vectors to be worth the time that they take to build."""
+    kernel.wants_vectors = False  # type: ignore[attr-defined]
     return kernel
 
 

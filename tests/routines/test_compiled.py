@@ -31,8 +31,6 @@ class Calls:
     results: numdssi.Array[float]
 
     def run(self, n):
-        pass
-    def activate(self):
 {calls}
 {methods}
 """

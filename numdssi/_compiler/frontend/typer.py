@@ -34,6 +34,7 @@ from . import (
     indexing,
     library,
     noise,
+    outlining,
     preparing,
     refusals,
     scalars,
@@ -253,7 +254,8 @@ class Typer:
         self, function: Callable[..., Any], arguments: Sequence[types.Type], keywords: dict[str, types.Type]
     ) -> Call:
         """A call of a Python function, which is compiled for these types."""
-        return self.session.call(self, function, arguments, keywords)
+        call = self.session.call(self, function, arguments, keywords)
+        return outlining.out_of_line(function, call) if hasattr(function, "wants_vectors") else call
 
     def numba_call(
         self, function: object, arguments: Sequence[types.Type], keywords: dict[str, types.Type] | None = None

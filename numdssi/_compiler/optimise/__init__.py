@@ -127,7 +127,7 @@ class AudioCode:
         for name, function in module.functions.items():
             if function.plays_a_voice:
                 ensembles += self._voices(module, function, level, is_vectorised)
-            elif name in exports and is_vectorised:
+            elif (name in exports or name.startswith(markers.VECTOR_KERNEL)) and is_vectorised:
                 vectorise_loops(self._pipeline, module, function, level, self.explanation, None)
             linkage, inlining = ("hidden", "") if name in exports else ("internal", "noinline")
             header = simplifying.with_attributes(function.header, linkage, f"{inlining} nounwind")

@@ -26,7 +26,7 @@ def linked(texts: Sequence[str], runtime: str, entries: Collection[str], level: 
         is_kept = function.name in entries or function.name.startswith((markers.STEP, markers.ALONE))
         if not function.is_declaration and not is_kept:
             function.linkage = "internal"
-            if inline:
+            if inline and not function.name.startswith(markers.KERNEL):
                 function.add_function_attribute("alwaysinline")
     for variable in module.global_variables:
         if not variable.is_declaration:
