@@ -86,7 +86,7 @@ def compile_methods(plugins: Sequence[PluginSpec], levels: Sequence[Level]) -> C
     allocating = [symbol for symbol in setup.entries if can_allocate(module, symbol)]
     scratch = [
         _scratch_of(spec, audio.scratch, lowered.audio.entries, own)
-        for spec, own in zip(plugins, lowered.moving, strict=True)
+        for spec, own in zip(lowered.plugins, lowered.moving, strict=True)
     ]
     explanation = [*lowered.notes, *audio.explanation.lines(levels)]
     return Compiled(
