@@ -11,7 +11,7 @@ name of a port or a field says where that is not so (`oracle`).
 
 from . import plugins
 
-_VOICE_FEATURES = (["integers"], ["sized"], ["wild"], ["views"], ["structs"], ["matrices"], ["inner", "filters"])
+_VOICE_FEATURES = (*[["integers"]] * 3, ["sized"], ["wild"], ["views"], ["structs"], ["matrices"], ["inner", "filters"])
 _KINDS = (
     *[(plugins.loop, [feature]) for feature in ("integers", "sized", "views", "matrices") for _ in range(2)],
     *[(plugins.loop, [feature]) for feature in ("wild", "structs", "inner", "filters")],

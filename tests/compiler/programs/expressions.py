@@ -97,7 +97,8 @@ class Expressions(Choices):
         kind = self.pick(*self.types)
         value, bits = self.pick(held(kind), lambda: self.sized(kind, 1)), int(kind[1:])
         top = f"{value} >> {bits - 8}" if bits > 8 else value
-        return Real(f"TABLE[{self.pick(top, f'{value} % 100', f'{value} % 100', f'{value} & 127')}]", 1)
+        remainder = f"{value} % {self.pick(100, 173, 250) if bits > 8 else 100}"
+        return Real(f"TABLE[{self.pick(top, remainder, remainder, f'{value} & 127')}]", 1)
 
     def _tamed(self):
         w = self.pick(*self.wilds)

@@ -1,6 +1,9 @@
 """The state of a program, and the many ways to reach one piece of it: views, second fields, banks and arguments."""
 
+from types import SimpleNamespace
 from typing import NamedTuple
+
+import numpy as np
 
 from .expressions import Expressions
 from .values import SIZED, held, limits
@@ -25,6 +28,7 @@ class Places(Expressions):
         self.twin = self.pick("self.line", "self.line[2:]", "self.grid[1]", "self.grid.reshape(-1)", "self.other")
         self.motion = self.pick("ring", "ring", "frame", "frame", "fixed", *self.given("sized", "sized", "sized"))
         self.motion = self.pick(self.motion, *self.given("matrices", "fixed"))
+        self._usual_matrix = self._whole_matrix()
         self.matrices = [self._bound(self.matrix()) for _ in self.given("matrices", 1, 2)]
         self.rows = [View("self.line", (LONG,)), View("self.other", (self.ring,))][: self.pick(1, 2)]
         if self.features & {"views", "matrices"}:
@@ -39,9 +43,9 @@ class Places(Expressions):
         return View(name, view.shape)
 
     def matrix(self):
-        text, (rows, columns) = self._whole_matrix()
+        text, (rows, columns) = self.pick(self._usual_matrix, self._usual_matrix, self._whole_matrix)
         cut, shape = self.pick(
-            *[("", (rows, columns))] * 3,
+            ("", (rows, columns)),
             (self.pick("[1:]", "[:-1]", "[::-1]"), (rows - 1, columns)),
             (self.pick("[:, 1:]", "[:, :-1]", "[:, ::-1]"), (rows, columns - 1)),
         )
@@ -84,6 +88,22 @@ class Places(Expressions):
         cut, length = self.pick(*cuts)
         return View(text + cut, (length,))
 
+    def one_element_twice(self):
+        """The same element through two views, found by trying them on arrays of addresses. None if they are apart."""
+        addresses = np.arange(3 * LONG).reshape(3, LONG)
+        fields = {"line": addresses[0], "other": addresses[1], "grid": addresses[2].reshape(ROWS, COLUMNS)}
+        holder = SimpleNamespace(**fields, mode=1)
+        holder.twin = eval(self.twin, {"self": holder})
+        names = [each.text for each in self.random.sample(self.matrices * 2 + self.rows * 2, 2)]
+        try:
+            views = [eval(self.bindings.get(name, name), {"self": holder, "synth": holder}) for name in names]
+        except AttributeError:  # a port, or an array of a struct
+            return None
+        if not len(shared := np.intersect1d(*views)):
+            return None
+        address = self.pick(*shared[:3])
+        return [f"{name}{np.argwhere(view == address)[0].tolist()}" for name, view in zip(names, views, strict=True)]
+
     def _cell(self):
         mode = f"{self.synth}.mode"
         member = f"self.cells[{self.pick(0, 1, 1, -1, mode, mode, f'2 - {mode}')}]"
@@ -121,7 +141,11 @@ class Places(Expressions):
             position = self.pick(held(kind), f"({held(kind)} - {SIZED[kind]}({lag}))")
             is_short = kind[1:] == "8" and length >= 256
             return (
-                position if is_short else self.pick(f"int({position}) % {length}", f"{position} % {min(length, 100)}")
+                position
+                if is_short
+                else self.pick(
+                    f"int({position}) % {length}", f"{position} % {min(length, 100 if kind[1:] == '8' else 947)}"
+                )
             )
         if motion == "frame":
             forms = ("{} + {}", "{} + {}", "{} - {}", f"{LONGEST_BLOCK} - {{}} + {{}}", "2 * {} + {}")
@@ -133,17 +157,15 @@ class Places(Expressions):
         forms = [f"(self.p - {lag}) % {size}", f"(self.p + {lag}) & {2 ** (size.bit_length() - 1) - 1}"]
         return self.pick(*forms, *["self.p", f"self.p - {lag}"] * (length >= self.ring))
 
-    def declarations(self):
-        """Every field that a program may use, by its name. Counters start just short of where they wrap."""
-
-        def near(*edges):
-            return self.pick(*edges) - self.pick(1, 30, 100, 400)
-
-        def sized(kind):
-            low, high = limits(kind)
-            return (near(high + 1, high + 1, high // 2 + 1, 0, 400) - low) % (high + 1 - low) + low
-
+    def start_of(self, counter):
+        """Just short of where it wraps round, or where a narrower type would."""
         edges = (0, 2**15, 2**28, 2**31, 2**31, 2**32, 2**32, -(2**31), 2**40, 2**63)
+        low, high = limits(counter if counter in SIZED else "i64")
+        edge = self.pick(high + 1, high + 1, high // 2 + 1, 0, 120) if counter in SIZED else self.pick(*edges)
+        return (edge - self.pick(1, 10, 27, 45, 100) - low) % (high + 1 - low) + low
+
+    def declarations(self):
+        """Every field that a program may use, by its name."""
         first, second = (SIZED[kind] for kind in self.types)
         return {
             "a": "f32 = 0.5",
@@ -152,10 +174,10 @@ class Places(Expressions):
             "p": f"int = {self.pick(0, 7, 60)}",
             "stage": "int",
             "flag": "bool",
-            "count": f"int = {near(*edges)}",
+            "count": f"int = {self.start_of('count')}",
             "rate": f"int = {self.pick(3, 12_000_001, 2**27 + 1, 2**32 + 5)}",
-            "big": f"int = {near(*edges)}",
-            **{kind: f"{SIZED[kind]} = {sized(kind)}" for kind in SIZED},
+            "big": f"int = {self.start_of('big')}",
+            **{kind: f"{SIZED[kind]} = {self.start_of(kind)}" for kind in SIZED},
             "wild_a": "f32 = 1.5",
             "wild_d": "float = 0.1",
             "line": f"NDArray[f32] = pattern({LONG})",
@@ -169,8 +191,8 @@ class Places(Expressions):
             "ints": f"NDArray[{first}] = scrambled({LONG}).astype({first})",
             "more_ints": f"NDArray[{second}] = scrambled({LONG}).astype({second})",
             "mask": f"NDArray[np.bool_] = pattern({LONG}) > 0",
-            "wild_singles": f"NDArray[f32] = np.ones({LONG})",
-            "wild_doubles": f"NDArray[np.float64] = np.ones({LONG})",
+            "wild_singles": f"NDArray[f32] = np.arange({LONG}) / 7",
+            "wild_doubles": f"NDArray[np.float64] = np.arange({LONG}) / -3",
             "left_cell": "Cell",
             "right_cell": "Cell",
             "cells": f"= numdssi.Bank(Cell, {self.members})",

@@ -82,6 +82,8 @@ def _one_sample(writer, lines):
     for name, step in writer.counters().items():
         if _mentions(lines, rf"self\.{name}"):
             lines = step + lines if writer.chance(0.25) else lines + step
+            if name != "p" and writer.chance(0.5):  # so that it wraps in every block
+                writer.before.append(f"self.{name} = {writer.start_of(name)}")
     inputs = {"x": f"{writer.synth}.input[{writer.frame}]", "w": f"{writer.synth}.wild[{writer.frame}]", "t": "x"}
     if writer.is_voice:
         inputs["x"] = f"({inputs['x']} + self.shift) % 2.0 - 1.0"
@@ -142,7 +144,7 @@ def voices(seed, features):
         lines += writer.filters()
         outputs, returned = "self.output, self.near", "result, y"
     lines += ["synth.tally += 1"] * writer.chance(0.04)
-    if writer.chance(0.15):  # a sum that does not round is the same in any order
+    if writer.chance(0.2):  # a sum that does not round is the same in any order
         lines.append(f"{writer.pick('self', 'self', 'synth')}.bus[{writer.pick('self.midi.frame', 0)}] += result")
     body = ["self.left -= 1", *_one_sample(writer, lines), f"return {returned}"]
     tick = _with_bindings(writer, "def tick(self, synth):", "synth", body)
@@ -150,7 +152,7 @@ def voices(seed, features):
         "def note_on(self, synth, note, velocity):",
         "    self.shift, self.left = note / 64, 3 * velocity",
         *[f"    self.p = note % {writer.ring}"] * _mentions(tick, r"self\.p"),
-        *[f"    self.count {writer.pick('=', '+=')} note << {writer.pick(0, 0, 20, 28)}"]
+        *[f"    self.count {writer.pick('=', '=', '+=')} note << {writer.pick(0, 0, 20, 28)}"]
         * _mentions(tick, r"self\.count"),
         "def note_off(self, synth): pass",
         "def active(self): return self.left > 0",

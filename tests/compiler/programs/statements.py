@@ -203,14 +203,21 @@ class Statements(Arrays):
     def work(self):
         """The lines, and the sample that they give."""
         lines = []
-        for _ in range(self.pick(1, 1, 2)):
+        if self.features & {"views", "matrices"} and self.chance(0.35) and (pair := self.one_element_twice()):
+            lines = [f"{pair[0]} = ({self.pick(*pair, 0.25)} + x) % 2.0", f"v0 = {pair[1]}"][:: self.pick(1, -1)]
+            self.reals.append("v0")
+            if self.chance(0.6):
+                return lines, "TABLE[int(v0 * 64)]"
+        for _ in range(self.pick(1, 1, 1, 1, 2)):
             steps = [self.statement, self._named_value]
             steps += [self.statement if self.chance(0.4) else self._accumulation] * (
                 not self.is_voice and self.chance(0.5)
             )
             self.random.shuffle(steps)
+            del steps[: self.pick(0, 1)]
             lines += [line for step in steps for line in step()]
-        parts = [*self.reals[1:], *map(self._entry, self.wholes), self._sample(1)]
+        phase = [Whole("self.count")] * ("integers" in self.features and self.chance(0.3))
+        parts = [*self.reals[1:], *map(self._entry, self.wholes + phase), self._sample(1)]
         return lines, " + ".join(map(str, parts))
 
     def counters(self):
@@ -218,7 +225,7 @@ class Statements(Arrays):
         ring = self.ring
         masked = [[f"self.p = (self.p + 1) & {ring - 1}"]] * (ring.bit_count() == 1)
         fixed = f"{self.synth}.mode"
-        step = f"self.count += {self.pick(1, 1, -1, self.constant, self.constant, f'{fixed} << 27', 'self.rate')}"
+        step = f"self.count += {self.pick(1, -1, self.constant, f'{fixed} << 27', 'self.rate', 'self.rate')}"
         limit = 2 ** self.pick(16, 28, 31, 32, 32, 40)
         return {
             "p": self.pick(
