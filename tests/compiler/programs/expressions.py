@@ -152,7 +152,7 @@ class Expressions(Choices):
 
     def _widened(self, depth):
         kind, other = self.random.sample(self.types, 2)
-        if "u64" not in self.types and self.chance(0.2):
+        if self.chance(0.2) and ("u64" not in self.types or kind[0] == other[0]):  # or else it is a float
             return Whole(f"int({self.sized(kind, 0)} {self.pick(*'+-*&')} {self.sized(other, 0)})")
         return Whole(f"int({self.sized(kind, depth)})", limits(kind)[1].bit_length())
 

@@ -139,14 +139,9 @@ class Places(Expressions):
         if motion == "sized":
             kind = self.types[0]
             position = self.pick(held(kind), f"({held(kind)} - {SIZED[kind]}({lag}))")
-            is_short = kind[1:] == "8" and length >= 256
-            return (
-                position
-                if is_short
-                else self.pick(
-                    f"int({position}) % {length}", f"{position} % {min(length, 100 if kind[1:] == '8' else 947)}"
-                )
-            )
+            if kind[1:] == "8":
+                return position if length >= 256 else f"int({position}) % {length}"
+            return self.pick(f"int({position}) % {length}", f"{position} % {min(length, 947)}")
         if motion == "frame":
             forms = ("{} + {}", "{} + {}", "{} - {}", f"{LONGEST_BLOCK} - {{}} + {{}}", "2 * {} + {}")
             form = self.pick(*forms[: 4 + (length > 3 * LONGEST_BLOCK)])
