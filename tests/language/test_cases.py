@@ -38,6 +38,11 @@ def test_temporaries(case):
     check(case)
 
 
+@pytest.mark.parametrize("case", cases_in(CASES / "integers.py"))
+def test_integers(case):
+    check(case)
+
+
 @pytest.mark.parametrize("case", cases_in(CASES / "order.py"))
 def test_order(case):
     check(case)

@@ -11,6 +11,7 @@ from .kinds import Call, weak_float
 _SUMS = (operator.add, operator.iadd)
 _LOGICAL = (*_SUMS, operator.mul, operator.imul, operator.and_, operator.or_, operator.xor)
 _PASSING = (abs, min, max)
+_SIZED = ("int8", "int16", "int32", "uint8", "uint16", "uint32", "uint64")  # an int64 may be Python's
 
 
 def logical(flow: Dataflow, expr: ir.Expr) -> Call | None:
@@ -42,7 +43,7 @@ def _is_bool(flow: Dataflow, node: ir.Inst, seen: set[str]) -> bool:
 
 
 def _is_numpy(flow: Dataflow, start: ir.Inst, seen: set[str]) -> bool:
-    """Whether any of NumPy's numbers goes into a value. Where that cannot be seen, a float of a fixed size is one."""
+    """Whether any of NumPy's numbers goes into a value. Where that cannot be seen, a number of a fixed size is one."""
     waiting: list[tuple[ir.Inst, types.Type]] = [(start, None)]
     while waiting:
         node, kind = waiting.pop()
@@ -66,6 +67,8 @@ def _is_numpy(flow: Dataflow, start: ir.Inst, seen: set[str]) -> bool:
             and isinstance(flow.types[node.value.name], types.Array)
             or isinstance(kind, types.Float | types.Array)
             and kind is not weak_float
+            or isinstance(kind, types.Integer)
+            and kind.name in _SIZED
         ):
             return True
     return False

@@ -53,6 +53,8 @@ def common(*kinds: types.Type) -> types.Type:
             return real
     sized = [kind for kind in kinds if isinstance(kind, types.Integer) and not isinstance(kind, types.Literal)]
     literals = [kind for kind in kinds if isinstance(kind, types.IntegerLiteral)]
+    if types.uint64 in sized and any(kind.signed and kind != types.int64 for kind in sized):
+        return types.float64  # no integer holds both. An int64 may be Python's int, which gives way
     if types.uint64 in sized or any(kind.literal_type == types.uint64 for kind in literals):
         return types.uint64
     if not sized:
@@ -204,7 +206,17 @@ def compare(builder: ir.IRBuilder, symbol: str, kind: types.Type, a: ir.Value, b
 
 
 def _comparison(symbol: str) -> Rule:
+    def by_value(builder: ir.IRBuilder, x: ir.Value, y: ir.Value, is_first_signed: bool) -> ir.Value:
+        """Of a uint64 and a signed integer, which is the lesser if it is negative."""
+        is_negative = builder.icmp_signed("<", x if is_first_signed else y, llvm.I64(0))
+        if_negative = builder.icmp_signed(symbol, llvm.I64(-1 if is_first_signed else 1), llvm.I64(0))
+        return builder.select(is_negative, if_negative, builder.icmp_unsigned(symbol, x, y))
+
     def rule(a: types.Type, b: types.Type) -> Call:
+        plain = [types.unliteral(each) for each in (a, b)]
+        if types.uint64 in plain and any(getattr(each, "signed", False) for each in plain):
+            kinds = [each if each == types.uint64 else types.int64 for each in plain]
+            return simple(types.boolean, kinds, lambda builder, x, y: by_value(builder, x, y, kinds[0].signed))
         kind = common(a, b)
         return simple(types.boolean, (kind, kind), lambda builder, x, y: compare(builder, symbol, kind, x, y))
 
@@ -219,10 +231,14 @@ rule_for(operator.eq, np.equal)(_comparison("=="))
 rule_for(operator.ne, np.not_equal)(_comparison("!="))
 
 
+def _has_float(*kinds: types.Type) -> bool:
+    return any(isinstance(kind, types.Float) for kind in kinds)
+
+
 def _bitwise(emit: Callable[..., ir.Value]) -> Rule:
     def rule(a: types.Type, b: types.Type) -> Call | None:
-        kind = _same(a, b)
-        return None if isinstance(kind, types.Float) else simple(kind, (kind, kind), emit)
+        kind = types.uint64 if types.uint64 in (a, b) else _same(a, b)
+        return None if _has_float(a, b) else simple(kind, (kind, kind), emit)
 
     return rule
 
@@ -234,9 +250,10 @@ rule_for(operator.xor, operator.ixor, np.bitwise_xor)(_bitwise(ir.IRBuilder.xor)
 
 def _shift(left: bool) -> Rule:
     def rule(a: types.Type, b: types.Type) -> Call | None:
-        if isinstance(common(a, b), types.Float):
+        if _has_float(a, b):
             return None
         kind = common(a) if types.int64 in map(types.unliteral, (a, b)) else common(a, b)  # an int widens no shift
+        kind = types.uint64 if _has_float(kind) else kind
 
         def emit(builder: ir.IRBuilder, x: ir.Value, count: ir.Value) -> ir.Value:
             fits = builder.icmp_unsigned("<", count, llvm.I64(kind.bitwidth))  # a longer shift is poison to LLVM

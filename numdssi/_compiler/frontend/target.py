@@ -143,8 +143,11 @@ class Context(cpu.CPUContext):
             return self.get_constant_null(toty)
         if isinstance(fromty, types.Float) and isinstance(toty, types.Integer):
             wide = llvm.I32 if toty.bitwidth < 32 or toty == types.int32 else llvm.I64  # AVX2 has vectors of these only
-            convert = builder.fptoui if toty == types.uint64 else builder.fptosi
-            return builder.trunc(llvm.freeze(builder, convert(val, wide)), ir.IntType(toty.bitwidth))
+            whole = llvm.freeze(builder, builder.fptosi(val, wide))
+            if toty == types.uint64:  # a negative one wraps round, as for the other unsigned types
+                is_negative = builder.fcmp_ordered("<", val, val.type(0.0))
+                return builder.select(is_negative, whole, llvm.freeze(builder, builder.fptoui(val, wide)))
+            return builder.trunc(whole, ir.IntType(toty.bitwidth))
         if isinstance(fromty, types.Boolean) and isinstance(toty, types.Float):
             return builder.uitofp(cgutils.as_bool_bit(builder, val), self.get_value_type(toty))
         return super().cast(builder, val, fromty, toty)
