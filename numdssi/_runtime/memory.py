@@ -80,7 +80,7 @@ def destroy_received(received: Received) -> None:
 
 @native
 def is_received(owner: Owner) -> bool:
-    return owner and owner.destroy == destroy_received
+    return owner != NULL and owner.destroy == destroy_received
 
 
 @native(inline=False)
