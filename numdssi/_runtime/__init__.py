@@ -1,23 +1,26 @@
 """The native run time: an instance of a plugin, in no particular format. It is written in `native`'s subset.
 
-`tables.describe` makes a `Plugin` of each plugin's kernels, and a format's adapter calls these on it.
+`tables.describe` makes a `Plugin` of each plugin's kernels, and a format's adapter calls these on it. The table of
+threads in docs/architecture.md says which may overlap, and what each may wait for.
 
-Not on the audio thread, and not during `process`:
     core.create(plugin, sample_rate) -> Instance    null after a message on stderr
     core.activate(instance), core.deactivate(instance), core.destroy(instance)
 
-On the audio thread, with no allocation, lock or system call:
+Audio calls:
     core.connect(instance, port, pointer)           null disconnects; cheap when the pointer is the same
     controls.set_control(instance, port, value)     for formats that have no pointers to controls
     controls.control_value(instance, port)          an input's value as given, or a meter's
     events.post(instance, frame, kind, channel, number, value), events.post_midi(instance, frame, status, a, b)
     core.process(instance, first, frames)           frames `first` onwards of the connected buffers, with the events
-                                                    posted since the last call, whose frames count from `first`
-On any thread, even during `process`, and free of locks:
-    programs.select_program(instance, bank, program) -> bool
+                                                    posted since the last call, whose frames count from `first`;
+                                                    with no frames, it brings the latency up to date
 
-On any thread but the audio thread, even during `process`:
+Quick calls:
+    activation.request_reset(instance)                  ends echoes and notes before the next block
+    programs.select_program(instance, bank, program) -> bool
     programs.program_at(instance, index) -> Program     null past the end; valid until the next `configure`
+
+Slow calls:
     settings.configure(instance, key, value) -> Text    null, or an error that the caller frees
     settings.set_project_directory(instance, path)
     settings.each_setting(instance, visit, context)     `visit(context, key, value)` for each key that has succeeded
