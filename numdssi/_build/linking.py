@@ -86,7 +86,7 @@ def _stub_object(stubs: Mapping[str, Sequence[elf.Export]], level: Level) -> byt
 
 
 def _version_script(symbols: Sequence[elf.Export]) -> str:
-    lines = []
+    lines: list[str] = []
     for version in sorted({symbol.version for symbol in symbols}):
         names = "; ".join(symbol.name for symbol in symbols if symbol.version == version)
         lines.append(f"{version} {{ global: {names}; {'' if lines else 'local: *;'} }};\n")
