@@ -1,7 +1,7 @@
 """Run every benchmark, and write the results into docs/benchmarks.md.
 
     python -m benchmarks                                       all of them
-    python -m benchmarks voices overheads                      some sections
+    python -m benchmarks throughput maths                      some sections
     python -m benchmarks --loads fm,eq --frames 256 --peers c  a quick look, which is only printed
     python -m benchmarks --loads fm --voices 1,16,320          the same, by the number of voices
 
@@ -9,6 +9,7 @@
 """
 
 import ast
+import os
 import re
 import subprocess
 import sys
@@ -52,7 +53,8 @@ def main(arguments: list[str]) -> int:
     failed = []
     for name in arguments or sections():
         chart = ["--chart", str(PAGE.with_name(f"benchmarks-{name}.png"))] * (name in _CHARTED)
-        command = [sys.executable, "-m", f"benchmarks.{name}", *chart]
+        jobs = ["--jobs", str(os.cpu_count() or 1)] * (name == "throughput")
+        command = [sys.executable, "-m", f"benchmarks.{name}", *chart, *jobs]
         done = subprocess.run(command, cwd=HERE.parent, stdout=subprocess.PIPE, encoding="utf-8")
         print(f"\n## {name}\n\n{done.stdout}", flush=True)
         if done.returncode:

@@ -103,14 +103,11 @@ def main() -> None:
     idle, busy = swap_times()
     swap = f"99.9th percentile block while 100 MB is swapped in, over the idle one's {figure(idle / 1000)} µs"
     rows = [
-        ("First control call", 1000 * first, 300, "ms"),
-        ("Later control call", 1000 * later, 0.2, "ms"),
-        (swap, busy / idle, 2, "times"),
+        ("First control call", 1000 * first, "ms"),
+        ("Later control call", 1000 * later, "ms"),
+        (swap, busy / idle, "times"),
     ]
-    lines = [
-        (what, f"{most} {unit}", f"{figure(x)} {unit}", "yes" if x <= most else "no") for what, x, most, unit in rows
-    ]
-    print(table(["Cost", "At most", "Measured", "Met"], lines))
+    print(table(["Cost", "Measured"], [(what, f"{figure(x)} {unit}") for what, x, unit in rows]))
 
 
 if __name__ == "__main__":

@@ -104,7 +104,7 @@ def main() -> None:
     heaviest = np.median(shares.reshape(-1, _CYCLE), axis=0).max()
     print(
         f"\nThe convolver's heaviest block, one in {_CYCLE}, takes {figure(heaviest)}% of its duration. The slowest of "
-        f"all {len(shares):,} blocks, with whatever interrupted it, took {figure(shares.max())}%. The target is 10%."
+        f"all {len(shares):,} blocks, with whatever interrupted it, took {figure(shares.max())}%."
     )
 
 

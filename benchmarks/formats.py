@@ -13,7 +13,6 @@ from .harness.building import ROOT, scratch
 from .hosts.formats import Turn, compile_host, play
 
 PLUGINS = ("examples/gain.py", "benchmarks/loads/eq.py", "examples/mono.py")
-MOST_NANOSECONDS = 50
 _FORMATS = {"dssi": ".so", "lv2": ".lv2", "vst3": ".vst3"}
 
 
@@ -27,9 +26,8 @@ def main() -> None:
             if not all(each.energy and math.isclose(each.energy, dssi.energy, rel_tol=1e-9) for each in others):
                 raise Error(f"the formats of {source.name} do not give the same sound")
             extras = [each.nanoseconds - dssi.nanoseconds for each in others]
-            verdict = "yes" if max(extras) <= MOST_NANOSECONDS else "no"
-            rows.append((source.stem, frames, figure(dssi.nanoseconds), *(f"{each:+.1f}" for each in extras), verdict))
-    print(table(["Plugin", "Frames", "DSSI, ns", "LV2", "VST3", f"Within {MOST_NANOSECONDS} ns"], rows))
+            rows.append((source.stem, frames, figure(dssi.nanoseconds), *(f"{each:+.1f}" for each in extras)))
+    print(table(["Plugin", "Frames", "DSSI, ns", "LV2", "VST3"], rows))
 
 
 if __name__ == "__main__":

@@ -30,16 +30,12 @@ def main() -> None:
     for flush, host in ((True, "flushes"), (False, "keeps")):
         row = compare([Contender(OURS, "", gain), *peers_of("gain", ["c"])], [1], 0.3, flush=flush)[1]
         ours, c = row[OURS].timing.median, row["C"].timing.median
-        rows.append(
-            (f"One-frame call of gain, over C's {figure(c)} ns, in a host that {host} denormals", ours - c, 25, "ns")
-        )
-    rows.append(("Cold build of gain", seconds, 3, "s"))
-    rows.append(("Cold build of the subtractive synth", cold_build("subtractive")[0], 8, "s"))
-    rows.append(("Library of gain", gain.stat().st_size / 1000, 100, "kB"))
-    lines = [
-        (what, f"{most} {unit}", f"{figure(x)} {unit}", "yes" if x <= most else "no") for what, x, most, unit in rows
-    ]
-    print(table(["Cost", "At most", "Measured", "Met"], lines))
+        what = f"One-frame call of gain, over C's {figure(c)} ns, in a host that {host} denormals"
+        rows.append((what, ours - c, "ns"))
+    rows.append(("Cold build of gain", seconds, "s"))
+    rows.append(("Cold build of the subtractive synth", cold_build("subtractive")[0], "s"))
+    rows.append(("Library of gain", gain.stat().st_size / 1000, "kB"))
+    print(table(["Cost", "Measured"], [(what, f"{figure(x)} {unit}") for what, x, unit in rows]))
 
 
 if __name__ == "__main__":

@@ -1,97 +1,100 @@
-"""Each load beside the same plugin in C, Faust and plain Numba."""
+"""Each load beside the same plugin in C, Faust, Eigen and plain Numba."""
 
+import multiprocessing
 import statistics
 import sys
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
 
-from numdssi._workbench.bench.timing import Timing, processor
+from numdssi._workbench.bench.timing import processor
 
-from .harness import Result, charts, compare, figure, run_main, table
-from .harness.building import OURS, version
+from .harness import Result, charts, compare, figure, levels, run_main, table
+from .harness.building import OURS, ours, version
 from .harness.catalogue import (
     EVERY_LOAD,
-    IN_THE_MEAN,
     PEER_NAMES,
     RIVALS,
     SYNTHS,
     VOICES,
-    contenders_of,
     parser_for,
+    peers_of,
+    some_of,
+    source_of,
 )
 
 Rows = Mapping[str, Mapping[str, Result]]
 """By load, then by contender."""
 
-TARGET_FRAMES = 256
-_TOOLS = {"c": ("gcc", "clang"), "simd": ("gcc", "clang"), "faust": ("faust",), "vec": ("faust",), "numba": ()}
+_TOOLS = {"faust": ("faust",), "vec": ("faust",), "numba": ()}
 
 
-def speed(row: Mapping[str, Result], against: tuple[str, ...] = RIVALS, name: str = OURS) -> float | None:
-    """How many times as fast one contender is as the fastest of some others."""
-    times = [row[other].timing.median for other in against if other in row]
+def speed(row: Mapping[str, Result], name: str = OURS) -> float | None:
+    """How many times as fast one contender is as the fastest rival."""
+    times = [row[other].timing.median for other in RIVALS if other in row]
     return min(times) / row[name].timing.median if times else None
 
 
-def mean_speed(rows: Rows) -> float | None:
-    speeds = [ratio for load in IN_THE_MEAN if load in rows and (ratio := speed(rows[load]))]
-    return statistics.geometric_mean(speeds) if len(speeds) == len(IN_THE_MEAN) else None
+def summary(rows: Rows) -> str:
+    speeds = {load: ratio for load, row in rows.items() if (ratio := speed(row))}
+    if len(speeds) < 2:
+        return ""
+    worst = min((load for load in speeds if load != "gain"), key=speeds.__getitem__)
+    mean = figure(statistics.geometric_mean(speeds.values()))
+    return f"Geometric mean of {len(speeds)} loads: {mean}. The worst but gain is {worst}, at {figure(speeds[worst])}."
 
 
 def results_table(rows: Rows) -> str:
     names = [name for name in (OURS, *PEER_NAMES.values()) if any(name in row for row in rows.values())]
     lines: list[list[object]] = []
     for load, row in rows.items():
-        cells = [
-            f"{figure(t.per_frame)} ({figure(t.slow / t.frames)})" if (t := _timing(row, n)) else "" for n in names
-        ]
+        times = [row[name].timing.per_frame if name in row else "" for name in names]
         rivals = [(row[name].timing.median, f"{name}, {row[name].variant}") for name in RIVALS if name in row]
-        title = load + " \\*" * (load not in IN_THE_MEAN)
-        fastest = min(rivals)[1] if rivals else ""
-        lines.append([title, *cells, row[OURS].timing.times_real_time, fastest, speed(row) or ""])
-    if mean := mean_speed(rows):
-        lines.append(["geometric mean", *[""] * (len(names) + 2), mean])
-    return table(["Load", *names, "× real time", "Fastest rival", "Ratio"], lines)
+        slow = row[OURS].timing.slow / row[OURS].timing.frames
+        lines.append([load, times[0], slow, *times[1:], min(rivals)[1] if rivals else "", speed(row) or ""])
+    return table(["Load", OURS, "99th percentile", *names[1:], "Fastest rival", "Ratio"], lines)
 
 
-def _timing(row: Mapping[str, Result], name: str) -> Timing | None:
-    return row[name].timing if name in row else None
-
-
-def targets_table(rows: Rows) -> str:
-    goals = [("geometric mean, against the fastest rival", 2.0, mean_speed(rows))]
-    others = [(ratio, load) for load in IN_THE_MEAN[1:] if load in rows and (ratio := speed(rows[load]))]
-    if others:
-        goals.append((f"the slowest load but gain ({min(others)[1]}), against the fastest rival", 0.95, min(others)[0]))
-    for load, row in rows.items():
-        if load in SYNTHS:
-            goals.append((f"{load}, against the fastest rival", 3.0, speed(row)))
-            goals.append((f"{load}, against SIMD C", 1.0, speed(row, ("SIMD C",))))
-        elif least := {"drive": 1.0, "eq": 0.9, "delay": 0.9}.get(load):
-            goals.append((f"{load}, against C", least, speed(row, ("C",))))
-    lines = [(what, least, ratio, "yes" if ratio >= least else "no") for what, least, ratio in goals if ratio]
-    return table([f"Ratio at {TARGET_FRAMES} frames", "Target", "Measured", "Met"], lines) if lines else ""
+def _fill_caches(load: str, peers: Collection[str], chosen: Sequence[str]) -> None:
+    print(f"building {load} ...", file=sys.stderr)
+    ours(source_of(load))
+    for level in chosen:
+        with levels.at(level):
+            peers_of(load, set(peers) - {"numba"})
 
 
 def main() -> None:
-    options = parser_for(__doc__, EVERY_LOAD, (TARGET_FRAMES, 32, 4096)).parse_args()
-    results = {}
+    parser = parser_for(__doc__, EVERY_LOAD, (256, 32))
+    parser.add_argument("--levels", type=some_of(levels.available()), default=levels.reported(), help="CPU levels")
+    parser.add_argument("--jobs", type=int, default=1, help="how many loads to build at once, before any is timed")
+    parser.add_argument("--build-only", action="store_true", help="fill the caches, so that a later run is short")
+    options = parser.parse_args()
+    work = options.loads, repeat(list(options.peers)), repeat(options.levels)
+    if options.jobs > 1:
+        with ProcessPoolExecutor(options.jobs, multiprocessing.get_context("spawn")) as pool:
+            list(pool.map(_fill_caches, *work))
+    elif options.build_only:
+        list(map(_fill_caches, *work))
+    if options.build_only:
+        return
+    results: dict[str, dict[str, dict[int, dict[str, Result]]]] = {level: {} for level in options.levels}
     for load in options.loads:
         print(f"{load} ...", file=sys.stderr)
-        contenders = contenders_of(load, options.peers)
-        results[load] = compare(contenders, options.frames, options.seconds, VOICES * (load in SYNTHS))
-    tools = sorted({tool for peer in options.peers for tool in _TOOLS[peer]})
+        mine = ours(source_of(load))
+        for level in options.levels:
+            with levels.at(level):
+                contenders = [mine, *peers_of(load, options.peers)]
+                results[level][load] = compare(contenders, options.frames, options.seconds, VOICES * (load in SYNTHS))
+    tools = sorted({tool for peer in options.peers for tool in _TOOLS.get(peer, ("gcc", "clang"))})
     print("; ".join([processor(), *map(version, tools)]) + ".")
-    for frames in options.frames:
-        rows = {load: result[frames] for load, result in results.items()}
-        print(f"\nBlocks of {frames} frames, in ns per frame: the median block, and the 99th percentile in brackets.\n")
-        print(results_table(rows))
-        if frames == TARGET_FRAMES and (targets := targets_table(rows)):
-            print(f"\n{targets}")
-        if options.chart and frames == options.frames[0]:
-            speeds = {load: {name: speed(row, name=name) or 0 for name in row} for load, row in rows.items()}
-            charts.bars(options.chart, f"Speed relative to the fastest of C and Faust, {frames} frames", speeds)
-    if set(results) - set(IN_THE_MEAN):
-        print("\n\\* Outside the mean.")
+    for level in options.levels:
+        for frames in options.frames:
+            rows = {load: result[frames] for load, result in results[level].items()}
+            print(f"\n{level}, blocks of {frames} frames, in ns per frame. {summary(rows)}".rstrip())
+            print(f"\n{results_table(rows)}")
+            if options.chart and (level, frames) == (options.levels[0], options.frames[0]):
+                speeds = {load: speed(row) or 0 for load, row in rows.items()}
+                charts.bars(options.chart, f"Speed relative to the fastest rival, {level}, {frames} frames", speeds)
 
 
 if __name__ == "__main__":

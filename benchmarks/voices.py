@@ -5,7 +5,7 @@ import sys
 from numdssi._cli.bench import numbers_between
 
 from .harness import charts, compare, run_main, table
-from .harness.catalogue import SYNTHS, contenders_of, parser_for
+from .harness.catalogue import EVERY_LOAD, SYNTHS, contenders_of, parser_for
 
 CAPACITY = 320
 
@@ -14,7 +14,7 @@ def main() -> None:
     parser = parser_for(__doc__, SYNTHS, (256,))
     counts = (1, 2, 4, 8, 16, 32, 64, 128, CAPACITY)
     parser.add_argument("--voices", type=numbers_between(1, CAPACITY), default=counts, help="how many notes to hold")
-    parser.set_defaults(seconds=0.03)
+    parser.set_defaults(seconds=0.03, loads=[name for name in SYNTHS if not EVERY_LOAD[name].double])
     options = parser.parse_args()
     costs: dict[int, dict[str, dict[str, dict[int, float]]]] = {frames: {} for frames in options.frames}
     for load in options.loads:

@@ -15,7 +15,7 @@ from numdssi._workbench.bench import subject, timing
 sys.path.insert(0, str(ROOT))
 from benchmarks import __main__ as runner  # noqa: E402
 from benchmarks import throughput  # noqa: E402
-from benchmarks.harness import Contender, Disagreement, Result, building, catalogue, compare, comparing  # noqa: E402
+from benchmarks.harness import Contender, Disagreement, Result, building, catalogue, compare, comparing, levels  # noqa: E402
 
 QUICK = ("--seconds", "0.002")
 AWKWARD = """
@@ -155,9 +155,19 @@ def test_a_synth_is_compared_with_every_kind_of_peer(monkeypatch, capfd, tmp_pat
         tool(name)
     chart = tmp_path / "chart.png"
     monkeypatch.setattr(sys, "argv", ["", "--loads", "fm", "--frames", "256", "--chart", str(chart), *QUICK])
+    sys.argv += ["--levels", levels.available()[-1]]
     throughput.main()
-    heads, _, row = [line.split("|")[1:8] for line in capfd.readouterr().out.splitlines() if line.startswith("|")][:3]
-    assert [head.strip() for head in heads] == ["Load", "numdssi", *catalogue.PEER_NAMES.values()]
+    heads, _, row = [line.split("|")[1:9] for line in capfd.readouterr().out.splitlines() if line.startswith("|")][:3]
+    assert [head.strip() for head in heads] == [
+        "Load",
+        "numdssi",
+        "99th percentile",
+        "C",
+        "Faust",
+        "Faust -vec",
+        "SIMD C",
+        "Numba",
+    ]
     assert all(cell.strip() for cell in row) and chart.read_bytes().startswith(b"\x89PNG")
 
 
@@ -165,12 +175,30 @@ def test_ratios_are_against_the_fastest_rival():
     def row(**medians):
         return {name.replace("_", " "): Result("", timing.Timing(1, 1, ns, ns)) for name, ns in medians.items()}
 
-    rows = {load: row(numdssi=10, C=40, Faust=80, SIMD_C=5) for load in catalogue.EVERY_LOAD}
-    rows["eq"] = rows["delay"] = row(numdssi=10, C=40, Faust=5)
-    assert throughput.mean_speed(rows) == pytest.approx((4**9 * 0.5) ** 0.1)
-    lines = [[cell.strip() for cell in line.split("|")[1:-1]] for line in throughput.targets_table(rows).splitlines()]
-    assert ["the slowest load but gain (eq), against the fastest rival", "0.950", "0.500", "no"] in lines
-    assert ["fm, against the fastest rival", "3.00", "4.00", "yes"] in lines
+    rows = {load: row(numdssi=10, C=40, Faust=80, SIMD_C=5) for load in ("fm", "drive")}
+    rows |= {"eq": row(numdssi=10, C=40, Eigen=5), "gain": row(numdssi=10, C=1.25)}
+    assert throughput.summary(rows) == "Geometric mean of 4 loads: 1.00. The worst but gain is eq, at 0.500."
+
+
+def test_a_peer_is_built_again_for_another_level_or_header_and_not_otherwise(tmp_path, monkeypatch):
+    tool("gcc")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    source, header = tmp_path / "peer.c", tmp_path / "used.h"
+    source.write_text('#include "used.h"\n#ifdef __AVX2__\nint avx2 = VALUE;\n#else\nint avx2 = 0;\n#endif\n')
+    for value in (1, 2):
+        header.write_text(f"#define VALUE {value}\n")
+        for level in levels.available():
+            with levels.at(level):
+                path = building.library(source, "gcc")
+                (tmp_path / f"unused{value}{level}.h").touch()
+                assert building.library(source, "gcc") == path
+            assert ctypes.c_int.in_dll(ctypes.CDLL(str(path)), "avx2").value == value * ("-v" in level)
+
+
+def test_every_load_has_a_rival():
+    for name, load in catalogue.EVERY_LOAD.items():
+        files = f"c/{name}.c", f"eigen/{name}.cpp", f"faust/{load.faust or name}.dsp"
+        assert any((building.PEERS / file).exists() for file in files), name
 
 
 def test_results_replace_only_their_own_section():

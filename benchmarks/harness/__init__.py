@@ -10,6 +10,7 @@ from collections.abc import Callable
 from numdssi._model.errors import Error
 from numdssi._workbench.bench.timing import figure, table
 
+from . import levels
 from .building import Contender, c_peers, faust_peers, ours
 from .comparing import Disagreement, Result, compare
 
@@ -28,8 +29,9 @@ __all__ = [
 
 
 def run_main(main: Callable[[], None]) -> None:
-    """Run a benchmark, and end with a plain message if it cannot be built or its contenders disagree."""
+    """Run a benchmark at x86-64-v3, and end with a plain message if it cannot be built or its contenders disagree."""
     try:
-        main()
+        with levels.at(levels.current()):
+            main()
     except Error as error:
         sys.exit(str(error))

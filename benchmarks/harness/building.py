@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import os
+import re
 import shutil
 import subprocess
 import tempfile
@@ -16,12 +17,16 @@ import numdssi
 from numdssi._model.errors import Error
 from numdssi._model.files import replacing
 
+from . import levels
+
 ROOT = Path(__file__).resolve().parents[2]
 LOADS, PEERS = ROOT / "benchmarks/loads", ROOT / "benchmarks/peers"
 OURS = "numdssi"
-FLAGS = ("-O3", "-march=native", "-ffast-math", "-fPIC")
+FLAGS = ("-O3", "-ffast-math", "-fPIC")
 # gcc calls glibc's vector maths by itself, and clang must be told to.
 _OWN_FLAGS = {"clang": ("-fveclib=libmvec",), "clang++": ("-fveclib=libmvec",)}
+_EIGEN = ("-std=c++17", "-DNDEBUG", "-I/usr/include/eigen3")
+_INCLUDE = re.compile(r'(?:#include |import\(|library\()"(.+?)"')
 
 
 @dataclass(frozen=True)
@@ -65,18 +70,43 @@ def version(tool: str) -> str:
     return run(tool, "--version").splitlines()[0]
 
 
+def _cache() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "numdssi-benchmarks")
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def stored(text: str, name: str) -> Path:
+    """A file in the cache, in a folder that is named after its contents."""
+    path = _cache() / _digest(text) / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as draft:
+        draft.write_text(text)
+    return path
+
+
+def _with_includes(source: Path, found: dict[Path, str]) -> dict[Path, str]:
+    """Add the text of a source, and of the peers' files that it names."""
+    if source.is_file() and source not in found:
+        found[source] = source.read_text()
+        for name in _INCLUDE.findall(found[source]):
+            for folder in (source.parent, PEERS):
+                _with_includes((folder / name).resolve(), found)
+    return found
+
+
 def library(source: Path, compiler: str, flags: Sequence[str] = (), faust: Sequence[str] | None = None) -> Path:
-    """Build C, or with `faust` options a Faust program, unless the cache has it."""
-    shared = [path for folder in (PEERS, source.parent) for path in sorted(folder.glob("*.*"))]
-    texts = [path.read_bytes() for path in (source, *shared) if path == source or path.suffix in (".h", ".lib", ".cpp")]
-    flags = (*FLAGS, *_OWN_FLAGS.get(compiler, ()), *flags)
+    """Build C or C++ for the current level, or with `faust` options a Faust program, unless the cache has it."""
     architecture = PEERS / "faust/architecture.cpp"
-    translator = faust is not None and (version("faust"), faust, architecture.read_bytes())
-    key = repr((texts, version(compiler), flags, translator, llvm.get_host_cpu_features().flatten()))
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "numdssi-benchmarks")
-    target = cache / f"{source.stem}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.so"
+    texts = _with_includes(source, {} if faust is None else _with_includes(architecture, {}))
+    flags = (*FLAGS, *levels.flags(), *_OWN_FLAGS.get(compiler, ()), *flags)
+    translator = faust is not None and (version("faust"), faust)
+    key = repr((list(texts.values()), version(compiler), flags, translator, llvm.get_host_cpu_name()))
+    target = _cache() / f"{source.stem}-{_digest(key)}.so"
     if not target.exists():
-        cache.mkdir(parents=True, exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
         work, code = scratch(), source
         if faust is not None:
             code = work / "peer.cpp"
@@ -89,15 +119,17 @@ def library(source: Path, compiler: str, flags: Sequence[str] = (), faust: Seque
 
 
 def c_peers(source: Path, flags: Sequence[str] = (), name: str = "C") -> list[Contender]:
-    """A C plugin, which may use peers/plugin.h and peers/descriptor.h, from each compiler."""
-    return [Contender(name, compiler, library(source, compiler, flags)) for compiler in ("gcc", "clang")]
+    """A C or C++ plugin, which may use peers/plugin.h and peers/descriptor.h, from each compiler."""
+    compilers, own = (("g++", "clang++"), _EIGEN) if source.suffix == ".cpp" else (("gcc", "clang"), ())
+    return [Contender(name, compiler, library(source, compiler, [*own, *flags])) for compiler in compilers]
 
 
-def faust_peers(source: Path, flags: Sequence[str], vector: bool) -> list[Contender]:
+def faust_peers(source: Path, flags: Sequence[str], vector: bool, double: bool = False) -> list[Contender]:
     """A Faust program from each compiler. `flags` define PORTS, and VOICES for a synth."""
     name, styles = ("Faust -vec", (["-vec"], ["-vec", "-lv", "1", "-mcd", "256"])) if vector else ("Faust", ([],))
+    options = ["-ct", "0", *["-double"] * double]
     return [
-        Contender(name, " ".join([compiler, *style[1:3]]), library(source, compiler, flags, ["-ct", "0", *style]))
+        Contender(name, " ".join([compiler, *style[1:3]]), library(source, compiler, flags, [*options, *style]))
         for style in styles
         for compiler in ("g++", "clang++")
     ]

@@ -25,21 +25,17 @@ def _save(figure: Any, path: Path) -> None:
     print(f"\n![{figure.get_suptitle()}]({path.name})")
 
 
-def bars(path: Path, title: str, speeds: Mapping[str, Mapping[str, float]]) -> None:
-    """A group of bars for each load, with a line at 1. The first bar of each is labelled."""
-    figure = _figure(4.5)
+def bars(path: Path, title: str, speeds: Mapping[str, float]) -> None:
+    """A bar for each load, from a line at 1."""
+    figure = _figure(1 + 0.25 * len(speeds))
     figure.suptitle(title)
     axes = figure.subplots()
-    for place, row in enumerate(speeds.values()):
-        for order, (name, speed) in enumerate(row.items()):
-            where = place + 0.14 * (order - (len(row) - 1) / 2)
-            bar = axes.bar(where, speed, 0.13, color=_COLOURS.get(name, _GREY), label=name)
-            if order == 0:
-                axes.bar_label(bar, fmt="%.2g", fontsize=9)
-    axes.axhline(1, color="black", linewidth=0.6)
-    axes.set_yscale("log")
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.set_xticks(range(len(speeds)), speeds, fontsize=9)
+    loads = sorted(speeds, key=speeds.__getitem__)
+    drawn = axes.barh(loads, [speeds[load] - 1 for load in loads], left=1, color=_COLOURS["numdssi"], label="numdssi")
+    axes.bar_label(drawn, [f"{speeds[load]:.2g}" for load in loads], fontsize=9, padding=2)
+    axes.axvline(1, color="black", linewidth=0.6)
+    axes.set_xscale("log")
+    axes.xaxis.set_major_formatter("{x:g}")
     _save(figure, path)
 
 

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 import numdssi
 from numdssi import f32
 
+BENCHMARK = {"faust": "fir"}  # Faust lays out its own delay lines
 LENGTH = 128
 TAPS = (0.25 * np.sinc(0.25 * (np.arange(LENGTH) - 63.5)) * np.hamming(LENGTH)).astype(f32)
 
