@@ -29,10 +29,6 @@ def opaque(flag: Any) -> bool:
     return bool(flag)
 
 
-def reached() -> None:
-    """Tells the compiler that this code gets at a voice by way of the synth."""
-
-
 def step(voice: Any, synth: Any, frame: int, outputs: tuple[Any, ...]) -> bool:
     """Play one sample of one voice, unless it has ended."""
     if not opaque(voice.active()):

@@ -75,11 +75,9 @@ class Pool:
         return len(self._members)
 
     def __getitem__(self, index: int) -> Any:
-        lanes.reached()
         return self._members[index]
 
     def __iter__(self) -> Iterator[Any]:
-        lanes.reached()
         return iter(self._members)
 
     def render(self, synth: Any, events: Any, *outputs: Any) -> None:

@@ -42,14 +42,6 @@ def _opaque(typer: Typer, flag: types.Type) -> Call:
     )
 
 
-def _reached(typer: Typer) -> Call:
-    return Call(types.none, (), lambda lower, values: _mark_reached(lower.builder))
-
-
-def _mark_reached(builder: ir.IRBuilder) -> None:
-    llvm.call(builder, markers.REACHED, llvm.VOID, [], pure=True)
-
-
 def _unpack(lower: Lower, outputs: ir.Value) -> list[cgutils.Structure]:
     make = lower.context.make_array(_SAMPLES)
     return [make(lower.context, lower.builder, each) for each in cgutils.unpack_tuple(lower.builder, outputs)]
@@ -127,7 +119,7 @@ class _Functions:
         synth, synth_index, row, rate, index, frame, *pointers = builder.function.args
         voice = cgutils.make_anonymous_struct(builder, [row, index])
         if self.synth.stride > 1 or self.synth == self.row.member:  # it may be a voice, or a part of one
-            _mark_reached(builder)
+            llvm.call(builder, markers.REACHED, llvm.VOID, [], pure=True)
         # A voice draws on a generator of its own, so that the voices do not wait for each other.
         midi = lower.typer.attribute(self.row.member, "_voices_midi")
         with lower.building(builder):
@@ -181,7 +173,6 @@ def _play_together(typer: Typer, row: RowType, synth: types.Type, outputs: types
 PRIMITIVES: dict[object, Callable[..., Call]] = {
     lanes.lane_count: _lane_count,
     lanes.opaque: _opaque,
-    lanes.reached: _reached,
     lanes.clear: _clear,
     lanes.mix: _mix,
     lanes.play_alone: _play_alone,

@@ -176,6 +176,20 @@ class WideMask(Effect):
 
 
 @numdssi.plugin
+class ManyAssignments(Effect):
+    def run(self, n):
+        for i in range(n):
+            y = self.input[i]
+            x = y
+            y = 1
+            y += x * y
+            x, y = y, x
+            y = y * y
+            y = x - y
+            self.output[i] = y
+
+
+@numdssi.plugin
 class LastIteration(Effect):
     def run(self, n):
         i = 0
