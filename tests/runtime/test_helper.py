@@ -43,6 +43,14 @@ def test_it_starts_at_the_first_call_that_needs_it(host, controlled):
         assert children_of(plain.pid) == [] and plain.status("Threads") == 1
 
 
+def test_instantiation_starts_no_thread(controlled):
+    """lv2lint instantiates in a process that shares its memory, and waits for all of that one's threads to end."""
+    with StrictHost(controlled, "organ") as host:
+        host("create")
+        assert len(children_of(host.pid)) == 1 and host.status("Threads") == 1
+        host("destroy")
+
+
 def test_instances_share_it_and_it_ends_with_the_last(controlled):
     first, second = Instance(controlled, "console"), Instance(controlled, "meter")
     pid = int(first.configure("eval", "os.getpid()"))

@@ -204,7 +204,8 @@ def _reach(instance: Instance, outcome: Outcome) -> bool:
 def _call(instance: Instance, verb: int, number: int, key: Text, value: Text, outcome: Outcome) -> None:
     locks.acquire(helper.lock)
     if _reach(instance, outcome) and verb != protocol.SET_UP:
-        ticker.start(_keeper, _tend_all, NULL, _KEEPER_PERIOD)  # not at instantiation, where a thread hangs lv2lint
+        if verb == protocol.CONFIGURE:  # the others come at instantiation, where starting a thread hangs lv2lint
+            ticker.start(_keeper, _tend_all, NULL, _KEEPER_PERIOD)
         _exchange(instance, verb, number, key, value, outcome)
     locks.release(helper.lock)
 
