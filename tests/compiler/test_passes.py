@@ -10,7 +10,7 @@ from numdssi._compiler.optimise import pipeline
 from numdssi._compiler.optimise.analyses.shapes import Assumption
 from numdssi._compiler.optimise.ir.graph import Cause, Node, Unsupported
 from numdssi._compiler.optimise.ir.verifying import Malformed
-from numdssi._compiler.optimise.planning import converting, inspecting
+from numdssi._compiler.optimise.planning import cascades, converting, inspecting
 from numdssi._compiler.optimise.planning.plan import Mode
 from numdssi._compiler.optimise.scalar import cheapening, sums, unrolling
 from numdssi._compiler.switches import Switches
@@ -217,6 +217,19 @@ def test_find_reductions_guards_an_extreme_that_depends_on_order(new, old, count
 @pytest.mark.parametrize(("count", "tap", "found"), [(5, "", [5]), (2, "", []), (5, "put float %y2 %a %i", [3])])
 def test_find_cascades_takes_three_or_more_private_sections(count, tap, found):
     assert [len(each.sections) for each in loop(sections(count, tap), "find-cascades").cascades] == found
+
+
+def test_find_cascades_tries_a_bounded_number_of_entries_for_each_operation(monkeypatch):
+    tried = []
+    monkeypatch.setattr(cascades._Finder, "cascade", lambda self, output, entry: tried.append(entry))
+
+    def tries(length):
+        tried.clear()
+        chain = "".join(f"\n%y{k + 1} = fadd float %y{k}, %gain" for k in range(length))
+        loop(f"{SMOOTHER}\n%y0 = fneg float %y{chain}\nput float %y{length} %out %i", "find-cascades")
+        return len(tried)
+
+    assert 0 < tries(512) <= 2 * tries(256)
 
 
 def test_split_stages_keeps_only_the_recurrence_serial():
