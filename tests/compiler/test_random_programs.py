@@ -16,7 +16,7 @@ import numdssi
 from numdssi._api.source import load_source
 from numdssi._compiler import optimise
 
-SEEDS = range(17)
+SEEDS = range(40)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

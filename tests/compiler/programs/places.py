@@ -29,7 +29,8 @@ class Places(Expressions):
         self.motion = self.pick("ring", "ring", "frame", "frame", "fixed", *self.given("sized", "sized", "sized"))
         self.motion = self.pick(self.motion, *self.given("matrices", "fixed"))
         self._usual_matrix = self._whole_matrix()
-        self.matrices = [self._bound(self.matrix()) for _ in self.given("matrices", 1, 2)]
+        pair = self.pick(lambda: (self.matrix(), self.matrix()), self._shifted_matrices)
+        self.matrices = [*map(self._bound, self.given("matrices", *pair))]
         self.rows = [View("self.line", (LONG,)), View("self.other", (self.ring,))][: self.pick(1, 2)]
         if self.features & {"views", "matrices"}:
             self.rows = [self._bound(self.row()) for _ in range(2 if "views" in self.features else 1)]
@@ -50,6 +51,12 @@ class Places(Expressions):
             (self.pick("[:, 1:]", "[:, :-1]", "[:, ::-1]"), (rows, columns - 1)),
         )
         return View(text + cut, shape)
+
+    def _shifted_matrices(self):
+        """Two of one shape, as for the differences between neighbours."""
+        text, (rows, columns) = self._usual_matrix
+        form, shape = self.pick(("[{}]", (rows - 1, columns)), ("[:, {}]", (rows, columns - 1)))
+        return [View(text + form.format(cut), shape) for cut in ("1:", ":-1")]
 
     def _whole_matrix(self):
         return self.pick(
@@ -94,7 +101,9 @@ class Places(Expressions):
         fields = {"line": addresses[0], "other": addresses[1], "grid": addresses[2].reshape(ROWS, COLUMNS)}
         holder = SimpleNamespace(**fields, mode=1)
         holder.twin = eval(self.twin, {"self": holder})
-        names = [each.text for each in self.random.sample(self.matrices * 2 + self.rows * 2, 2)]
+        names = [
+            each.text for each in self.random.sample(self.matrices + self.rows * self.pick(0, 2) or self.rows * 2, 2)
+        ]
         try:
             views = [eval(self.bindings.get(name, name), {"self": holder, "synth": holder}) for name in names]
         except AttributeError:  # a port, or an array of a struct

@@ -154,6 +154,7 @@ def voices(seed, features):
         *[f"    self.p = note % {writer.ring}"] * _mentions(tick, r"self\.p"),
         *[f"    self.count {writer.pick('=', '=', '+=')} note << {writer.pick(0, 0, 20, 28)}"]
         * _mentions(tick, r"self\.count"),
+        *[f"    self.rate = note * {writer.pick(200_001, 2**21)}"] * _mentions(tick, r"\+= self\.rate"),
         "def note_off(self, synth): pass",
         "def active(self): return self.left > 0",
         *tick,

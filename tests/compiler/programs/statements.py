@@ -216,7 +216,7 @@ class Statements(Arrays):
             self.random.shuffle(steps)
             del steps[: self.pick(0, 1)]
             lines += [line for step in steps for line in step()]
-        phase = [Whole("self.count")] * ("integers" in self.features and self.chance(0.3))
+        phase = [Whole("self.count")] * ("integers" in self.features and self.chance(0.7 if self.is_voice else 0.3))
         parts = [*self.reals[1:], *map(self._entry, self.wholes + phase), self._sample(1)]
         return lines, " + ".join(map(str, parts))
 
@@ -226,7 +226,8 @@ class Statements(Arrays):
         masked = [[f"self.p = (self.p + 1) & {ring - 1}"]] * (ring.bit_count() == 1)
         fixed = f"{self.synth}.mode"
         step = f"self.count += {self.pick(1, -1, self.constant, f'{fixed} << 27', 'self.rate', 'self.rate')}"
-        limit = 2 ** self.pick(16, 28, 31, 32, 32, 40)
+        limit = 2 ** self.pick(16, 28, 31, 32, 32, 32, 40)
+        wrap = [f"if self.count >= {limit}:", f"    self.count {self.pick('= 0', f'-= {limit}')}"]
         return {
             "p": self.pick(
                 [f"self.p = (self.p {self.pick('+ 1', '+ 1', '- 1', '+ 3', f'+ {fixed}')}) % {ring}"],
@@ -237,7 +238,8 @@ class Statements(Arrays):
             ),
             "count": self.pick(
                 [step],
-                [step, f"if self.count >= {limit}:", f"    self.count {self.pick('= 0', f'-= {limit}')}"],
+                [step, *wrap],
+                ["self.count += self.rate", *wrap],
             ),
             **{kind: [f"self.{kind} {self.pick(*'++-')}= {self.pick(1, self.literal(kind))}"] for kind in self.types},
         }
