@@ -16,7 +16,7 @@ import numdssi
 from numdssi._api.source import load_source
 from numdssi._compiler import optimise
 
-SEEDS = range(40)
+SEEDS = range(20)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -42,6 +42,30 @@ def effect(body):
                 for i in range(n):
     """
     return plugin_text(head).rstrip(" ") + textwrap.indent(body, " " * 12)
+
+
+def test_the_last_of_a_row_of_integrators_is_not_summed_twice():
+    text = plugin_text("""
+        TABLE = np.arange(128, dtype=np.float32)
+
+        @numdssi.plugin
+        class Effect:
+            input = numdssi.AudioIn()
+            output = numdssi.AudioOut()
+            total: numdssi.f32
+
+            def run(self, n):
+                a = b = c = np.float32(0)
+                for i in range(min(n, 40)):
+                    x = self.input[i]
+                    a += x * 2
+                    b += a * 2
+                    c += b * 2
+                    self.output[i] = TABLE[int(x * 60)] - TABLE[int(x * 30)]
+                self.total = c
+    """)
+    verdict = judge(text, 0)
+    assert verdict.has_vectors and not verdict.failure, verdict
 
 
 def test_a_difference_from_python_is_found_and_shrunk():

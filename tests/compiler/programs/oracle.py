@@ -9,7 +9,7 @@ a difference that the manual states:
 | A name that starts with `near`: sums of products, and maths functions | A tolerance | None |
 | The port `noise` | Not compared | None |
 | A zero, but in names that start with `wild`: a reordered sum may change its sign | Either sign | None |
-| The mix of voices, which is added lane by lane | As above | As against Python |
+| The mix of voices, and `near_sum`, which are added lane by lane | As above | As against Python |
 | The ports of a block that faults, which the run time silences | Not compared | Not compared |
 | From a fault among voices, whose order is not fixed | Only that it faults | The same |
 | From `int` of a float that does not fit | Only that nothing crashes | The same |
@@ -68,7 +68,7 @@ def difference(spec, outcomes, references, against_python):
             found, expected = np.ravel(outcome.values[name]), np.ravel(expected)
             if len(found) != len(expected):
                 return f"block {number}: {name} has {len(found)} elements, not {len(expected)}"
-            is_bitwise = not against_python and not (spec.takes_midi and name in ports)
+            is_bitwise = not against_python and name != "near_sum" and not (spec.takes_midi and name in ports)
             if len(wrong := np.flatnonzero(_differing(name.rpartition(".")[2], found, expected, is_bitwise))):
                 at = wrong[0] - playing.MARGIN * (name in ports)
                 return f"block {number}: {name}[{at}] is {found[wrong[0]]!s}, not {expected[wrong[0]]!s}"

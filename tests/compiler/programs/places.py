@@ -201,6 +201,6 @@ class Places(Expressions):
             "right_cell": "Cell",
             "cells": f"= numdssi.Bank(Cell, {self.members})",
             "sections": f"= numdssi.Bank(Section, {self.pick(2, 3, 4, 5, 9)})",
-            **{f"near_{name}": "f32" for name in ("pole", "level")},
+            **{f"near_{name}": "f32" for name in ("pole", "level", "sum")},
             "near_line": f"NDArray[f32] = np.zeros({self.ring})",
         }

@@ -173,6 +173,11 @@ class Statements(Arrays):
             [f"y = 0.3 * y + 0.6 * f32({self._sample(0)}) - 0.1 * x"],
         ]
         lines = [f"y = f32({self._sample(0)})"]
+        if not self.is_voice and self.chance(0.3):  # integrators, of which the loop only accumulates the last
+            count = self.pick(1, 3, 3, 4)
+            self.before.append("".join(f"g{k} = " for k in range(count)) + "f32(0)")
+            self.after.append(f"self.near_sum = g{count - 1}")
+            lines.append("; ".join(f"g{k} += 0.01 * {f'g{k - 1}' if k else 'y'}" for k in range(count)))
         for stage in self.random.sample(stages, self.pick(1, 2, 3)):
             lines += stage if self.chance(0.8) else [f"if {self.test(0)}:", *indented(stage)]
         return lines

@@ -34,6 +34,8 @@ def find_cascades(plan: Plan) -> None:
             if cascade and plan.cascaded.keys().isdisjoint(members := cascade.members):
                 plan.cascades.append(cascade)
                 plan.cascaded.update(dict.fromkeys(members, cascade))
+    # The last of a row of integrators may also look like a reduction, but its lane holds the whole sum.
+    plan.reductions = {phi: each for phi, each in plan.reductions.items() if phi not in plan.cascaded}
 
 
 def _is_lanewise(node: Node) -> bool:
