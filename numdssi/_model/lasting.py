@@ -18,7 +18,8 @@ from .spec import Array, Collection, Item, Scalar
 
 # The header's words. MOVED is zero, or the owner of the items. MAXLEN is -1 for none. USED counts the entries of a set
 # that are not VACANT, or is -1 until its items have been put in their places; START is then where `pop` looks first.
-MOVED, START, COUNT, CAPACITY, MAXLEN, USED = range(6)
+# SIZE is that of the bytes that start with the header.
+MOVED, START, COUNT, CAPACITY, MAXLEN, USED, SIZE = range(7)
 HEADER = 64
 VACANT, PRESENT, REMOVED = range(3)
 
@@ -101,6 +102,7 @@ def pack(state: Collection, value: Iterable[Any]) -> np.ndarray:
         items = [(0, places[id(each)], *each.shape) for each in items]
     status = (PRESENT,) * (state.kind is set)
     entries[: len(items)] = [(*(each if isinstance(each, tuple) else [each]), *status) for each in items]
+    header[SIZE] = sum(part.nbytes for part in parts)
     return np.concatenate([part.reshape(-1).view(np.uint8) for part in parts])
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .axes import vector
-from .tracing import call, constant, scalar_out_of_line, replaces, whole
+from .tracing import call, constant, replaces, scalar_out_of_line, whole
 
 _LOW, _HIGH, _PASS, _STOP = range(4)
 _BANDS = {

@@ -8,7 +8,7 @@ import numpy as np
 from .axes import Rows, along, array, stored
 from .butterflies import roots, transform, turned
 from .shaping import roll
-from .tracing import Unsupported, call, constant, dtype_of, inexact, scalar_out_of_line, replaces, whole
+from .tracing import Unsupported, call, constant, dtype_of, inexact, replaces, scalar_out_of_line, whole
 
 _NO_POINTS = "an FFT needs at least one point"
 

@@ -16,8 +16,8 @@ from .tracing import (
     inexact,
     is_number,
     ndim,
-    scalar_out_of_line,
     replaces,
+    scalar_out_of_line,
     whole,
 )
 

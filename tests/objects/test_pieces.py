@@ -11,7 +11,6 @@ from support.building import once
 import numdssi
 from numdssi._api import plain
 
-
 NAMES = [name for name in vars(pieces) if name.endswith("Piece")]
 AUDIO = np.random.default_rng(0).uniform(-0.6, 0.6, 700).astype(np.float32)
 

@@ -20,6 +20,8 @@ from numdssi._model.spec import PortKind
 from . import arrays, diagnosis, formulas, llvm, scalars
 from .faults import context_of
 from .kinds import Bound, Call, Mistake, RowType, StructType, is_real, is_real_tuple, shown, weak_float
+from .lasting import fields as collections
+from .lasting.kinds import CollectionType
 from .memory import slots
 
 if TYPE_CHECKING:
@@ -50,7 +52,9 @@ def _type_of(state: spec.State, stride: int) -> types.Type:
 
 
 def type_of_field(owner: StructType, name: str) -> types.Type:
-    return _type_of(owner.struct.fields[name], owner.stride)
+    if isinstance(state := owner.struct.fields[name], spec.Collection):
+        return CollectionType(state, frozenset([(owner, name)]))
+    return _type_of(state, owner.stride)
 
 
 def field_pointer(builder: ir.IRBuilder, owner: StructType, reference: ir.Value, name: str) -> ir.Value:
@@ -89,6 +93,8 @@ def _read_field(owner: StructType, name: str) -> Call:
         pointer = field_pointer(builder, owner, values[0], name)
         if isinstance(kind, StructType | RowType):
             return builder.insert_value(values[0], pointer, 0)
+        if isinstance(kind, CollectionType):
+            return collections.read(lower, pointer, tag)
         if isinstance(kind, types.Array):
             return slots.read(lower, pointer, kind, tag)
         stored = llvm.tagged(builder.load(llvm.at(builder, pointer, 0, context.get_data_type(kind))), tag)
@@ -148,6 +154,8 @@ def write(typer: Typer, owner: StructType, name: str, value: types.Type) -> Call
     kind = type_of_field(owner, name)
     if isinstance(kind, StructType | RowType):
         raise Mistake(f"{name} is a fixed part of {owner}, and cannot be replaced", "Assign to its fields instead.")
+    if isinstance(kind, CollectionType):
+        return collections.write(typer, owner, name, value, lambda builder, this: field_pointer(builder, owner, this, name))
     if isinstance(kind, types.Array):
         return _write_array(typer, owner, name, kind, value)
     if not is_real(value) and not (isinstance(value, types.Complex) and isinstance(kind, types.Complex)):
@@ -191,12 +199,12 @@ def _write_array(typer: Typer, owner: StructType, name: str, kind: types.Array, 
     if not isinstance(value, types.Array) or value.ndim != kind.ndim or loses_part:
         raise _wrong_type(name, kind, value)
 
-    def emit(lower: Lower, values: Sequence[ir.Value]) -> None:
-        array = slots.lasting(lower, value, values[1], kind)
-        slots.write(lower, field_pointer(lower.builder, owner, values[0], name), kind, array, _tag(owner, name))
+    def emit(lower: Lower, terms: Sequence[formulas.Term]) -> None:
+        array, holder = slots.lasting(lower, terms[1], kind), formulas.kept(lower, terms[0])
+        slots.write(lower, field_pointer(lower.builder, owner, holder.value, name), kind, array, _tag(owner, name))
         lower.decref(kind, array)
 
-    return Call(types.none, (owner, value), emit)
+    return formulas.ArrayCall(types.none, (owner, value), emit)
 
 
 def _write_converted(typer: Typer, owner: StructType, name: str, kind: types.Array, items: types.Type) -> Call:
@@ -205,7 +213,7 @@ def _write_converted(typer: Typer, owner: StructType, name: str, kind: types.Arr
 
     def emit(lower: Lower, values: Sequence[ir.Value]) -> None:
         array = lower.apply(convert, (items,), values[1:])
-        assign.emit(lower, [values[0], array])
+        lower.apply(assign, assign.args, [values[0], array])
         lower.decref(convert.return_type, array)
 
     return Call(types.none, (owner, items), emit)

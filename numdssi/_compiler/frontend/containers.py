@@ -6,6 +6,7 @@ import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 
@@ -25,6 +26,10 @@ _FOLDS: dict[object, Callable[..., Any]] = {sum: operator.add, min: min, max: ma
 
 def accumulate(total: Any, item: Any) -> Any:
     """One step of `sum`, which starts from `NOTHING`."""
+
+
+def counting(*bounds: Any) -> Any:
+    """`np.arange` for a loop to run over, which for ints needs no array."""
 
 
 def _add_arrays(total: Any, item: Any) -> Any:
@@ -50,6 +55,10 @@ def resolve(
     first = arguments[0] if arguments else None
     if function is accumulate:
         return _accumulation(typer, *arguments)
+    if function is counting:
+        return typer.call(
+            range if all(types.unliteral(each) == types.int64 for each in arguments) else np.arange, arguments
+        )
     if function is range and not keywords:
         return _range(typer, arguments)
     if function is enumerate and list(keywords) == ["start"]:

@@ -26,7 +26,7 @@ from .formulas import (
     spread,
     whole,
 )
-from .fusion.storing import store
+from .fusion.storing import deepened, store
 from .kinds import Call, Mistake, dtype_of, is_real, shown, strong
 
 if TYPE_CHECKING:
@@ -216,18 +216,18 @@ def assignment(typer: Typer, array: types.Array, index: types.Type, value: types
     view = take.return_type if take else array
     if not isinstance(view, types.Array):
         return None
-    _check_store(view, value)
+    _check_store(deep := view.copy(ndim=max(view.ndim, getattr(value, "ndim", 0))), value)
 
     def emit(lower: Lower, terms: list[Term]) -> None:
         terms[0] = target = kept(lower, terms[0])
         terms[-1:] = spread(lower, terms[-1:], view.ndim)
         if take is None:
-            store(lower, target, terms[-1])
+            store(lower, deepened(lower, target, deep.ndim), terms[-1])
             return
         assert isinstance(terms[1], Operand)
         part = lower.apply(take, (array, index), (target.value, terms[1].value))
         lower.decref(view, part)  # the array outlives it
-        store(lower, Operand(view, part, target.origin), terms[2])
+        store(lower, deepened(lower, Operand(view, part, target.origin), deep.ndim), terms[2])
 
     return ArrayCall(types.none, (array, value) if index is None else (array, index, value), emit, writes=True)
 

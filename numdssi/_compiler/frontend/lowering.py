@@ -10,13 +10,15 @@ from numba.core.compiler import CompileResult
 
 from numdssi._model.errors import Where, is_ours
 
-from . import arrays, booleans, constants, formulas, llvm, widening
+from . import arrays, constants, formulas, llvm
 from .faults import is_fault_return
 from .formulas import ArrayCall, Formula, Operand, Term
 from .fusion.dataflow import Dataflow, node_of, operation_of
 from .fusion.deferring import Deferring
 from .fusion.inlining import size_if_inlined
 from .kinds import Bound, Call, Mistake, StructType
+from .lasting.fields import check_copies
+from .variables import booleans, dtypes, lists
 
 if TYPE_CHECKING:
     from .typer import Typer
@@ -46,6 +48,8 @@ class Lower(lowering.Lower):
 
     def pre_lower(self) -> None:
         super().pre_lower()
+        lists.check(self.flow, self.typer.session.list_widths)
+        check_copies(self.flow)
         self._deferring = Deferring(self.flow, is_inlined=False)
         self.metadata["writes"] = any(self.flow.writes(node_of(each)) for each in self.flow.statements())
         self.metadata["gives numpy"] = booleans.gives_numpy(self.flow)
@@ -129,11 +133,11 @@ class Lower(lowering.Lower):
             return constants.emit(self, self.typer.session.baked, ty, value.value)
         if isinstance(value, ir.Arg) and self._caller_terms is not None:
             operand = formulas.kept(self, self._caller_terms[value.index])
-            return self._converted(self.hand_over(operand.value), operand.kind, ty)
+            return self.converted(self.hand_over(operand.value), operand.kind, ty)
         source = value.value if operation_of(value) == "cast" else value
-        if isinstance(source, ir.Var) and widening.copies(given := self.typeof(source.name), ty):
-            widening.check_copy(self.flow, source, inst.target)
-            return self._converted(self.share(given, self.loadvar(source.name)), given, ty)
+        if isinstance(source, ir.Var) and dtypes.copies(given := self.typeof(source.name), dtypes.array_in(ty)):
+            dtypes.check_copy(self.flow, source, inst.target)
+            return self.converted(self.share(given, self.loadvar(source.name)), given, ty)
         return super().lower_assign(ty, inst)
 
     def lower_expr(self, resty: types.Type, expr: ir.Expr) -> Value:
@@ -141,12 +145,12 @@ class Lower(lowering.Lower):
         if call is None:
             return super().lower_expr(resty, expr)
         result = self._materialised(self._emit(call, self.flow.arguments(expr)))
-        return self._converted(result or self.context.get_dummy_value(), call.return_type, resty)
+        return self.converted(result or self.context.get_dummy_value(), call.return_type, resty)
 
-    def _converted(self, value: Value, given: types.Type, wanted: types.Type) -> Value:
+    def converted(self, value: Value, given: types.Type, wanted: types.Type) -> Value:
         """Takes a reference, and gives one."""
-        if widening.copies(given, wanted):
-            copy = wanted.copy(layout="C", readonly=False)
+        if dtypes.copies(given, dtypes.array_in(wanted)):
+            copy = dtypes.array_in(wanted).copy(layout="C", readonly=False)
             value = self._materialised(formulas.converted(Operand(given, self.hold(given, value)), copy))
             given = copy
         return self.context.cast(self.builder, value, given, wanted)

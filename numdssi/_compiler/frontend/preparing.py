@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import ast
+import collections
 import dis
 import functools
 import inspect
 import itertools
+import operator
 import types
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -20,9 +22,10 @@ from numba.core.ir_utils import build_definitions
 
 from numdssi._model.errors import Where
 
-from . import diagnosis, printing, rewriting
+from . import diagnosis, lasting, printing, rewriting
 from .faults import fail_if
 from .kinds import Call, Misplaced, strong
+from .variables import lists
 
 if TYPE_CHECKING:
     from .lowering import Lower
@@ -135,11 +138,18 @@ class Prepare(FunctionPass):
         FunctionPass.__init__(self)
 
     def run_pass(self, state: compiler.StateDict) -> bool:
-        blocks = state.func_ir.blocks
+        blocks, widths = state.func_ir.blocks, state.typingctx.session.list_widths
+        uses = collections.Counter(
+            each.name for block in blocks.values() for statement in block.body for each in statement.list_vars()
+        )
         for block in blocks.values():
             body, block.body = block.body, []
+            assigned = {each.value.name for each in body if isinstance(each, ir.SetAttr)}
+            assigned = {name for name in assigned if name.startswith("$") and uses[name] == 2}
             for statement in body:
                 _prepare(block, statement)
+                if isinstance(statement, ir.Assign) and isinstance(statement.value, ir.Expr):
+                    _type_list(block, statement, widths, statement.target.name in assigned)
         _check_bindings(blocks, state.func_id.code)
         state.func_ir._definitions = build_definitions(blocks)
         return True
@@ -161,8 +171,31 @@ def _prepare(block: ir.Block, statement: ir.Stmt) -> None:
     if isinstance(statement, ir.Print):  # in a function whose source is gone
         pieces = [each for argument in statement.args for each in (_add(block, ir.Const(" ", statement.loc)), argument)]
         _add_call(block, printing.write, [*pieces[1:], _add(block, ir.Const("\n", statement.loc))], statement.loc)
+    elif isinstance(statement, ir.DelItem):  # whose types Numba would look up past our rules
+        _add_call(block, operator.delitem, [statement.target, statement.index], statement.loc)
     else:
         block.body.append(statement)
+
+
+def _type_list(block: ir.Block, statement: ir.Assign, widths: lists.Widths, is_for_field: bool) -> None:
+    """Respell the last statement, if it makes a list whose own items do not say what it will hold."""
+    made, loc = statement.value, statement.loc
+    kind = list if made.op == "build_list" and not made.items else None
+    if made.op == "call" and not (made.args or made.kws or made.vararg):
+        callee = next((each.value for each in block.find_insts(ir.Assign) if each.target == made.func), None)
+        kind = next((each for each in (list, set) if isinstance(callee, ir.Global) and callee.value is each), None)
+    width = widths.get(Where(loc.filename, loc.line)) if made.op == "build_list" else None
+    is_bare = kind and is_for_field
+    if not is_bare and not width:
+        return
+    block.body.pop()
+    if is_bare:
+        statement.value = _add_call(block, lasting.empty, [_add(block, ir.Global("kind", kind, loc))], loc)
+    elif width:
+        items = [_add_call(block, width, [each], loc) for each in made.items or [_add(block, ir.Const(0, loc))]]
+        display = _add(block, ir.Expr.build_list(items, loc))
+        statement.value = display if made.items else _add_call(block, lists.emptied, [display], loc)
+    block.body.append(statement)
 
 
 def _add(block: ir.Block, value: ir.Inst) -> ir.Var:

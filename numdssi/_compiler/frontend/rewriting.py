@@ -139,7 +139,7 @@ class _Rewriter(ast.NodeTransformer):
             is_special = function is print or function is np.array or self._fold_of(node) is not None
             return is_special or _is_super(node) or _mixes_stars(node)
         if isinstance(node, ast.For):
-            return _is_unrollable(node)
+            return _is_unrollable(node) or self._counts_by_arange(node)
         if isinstance(node, ast.Assign | ast.AugAssign) and statements.is_array_assignment(node):
             return len(getattr(node, "targets", ())) > 1 or statements.first_branch(node, self._is_plain) is not None
         return isinstance(node, ast.List | ast.JoinedStr) or any(map(_is_built_text, _messages(node)))
@@ -186,6 +186,8 @@ class _Rewriter(ast.NodeTransformer):
     def visit_For(self, node: Any) -> Any:
         """A loop over a few things that are written out is repeated for each, as they may differ in type."""
         self.generic_visit(node)
+        if self._counts_by_arange(node):
+            node.iter.func = self._named(containers.counting, node.iter)
         if not _is_unrollable(node):
             return node
         name = f"_items{node.lineno}_{node.col_offset}_"
@@ -196,6 +198,9 @@ class _Rewriter(ast.NodeTransformer):
             step.targets = [copy.deepcopy(node.target)]
             result += [step, *copy.deepcopy(node.body)]
         return result
+
+    def _counts_by_arange(self, node: ast.For) -> bool:
+        return isinstance(node.iter, ast.Call) and self._value(node.iter.func) is np.arange and not node.iter.keywords
 
     def visit_Assign(self, node: Any) -> Any:
         """A formula must reach its one store without a branch on the way."""

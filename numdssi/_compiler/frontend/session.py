@@ -26,6 +26,7 @@ from .objects.kinds import ObjectType, World
 from .preparing import Prepare, Translate, prepared
 from .target import DEEPEST_CALLS, descriptor
 from .typer import Typer
+from .variables import lists
 
 _MOST_NESTED_USES = 64  # with other types each time, as a method of the nodes of a tree has
 
@@ -60,6 +61,7 @@ class Session:
         ] = {}
         """None while it is under way."""
         self._under_way: list[Callable[..., Any]] = []
+        self._list_widths: list[lists.Widths] = [{}]
         self.unwinds = False
         """Whether the code now being compiled must let go of its arrays when it faults."""
         self.ticks: dict[str, Where] = {}
@@ -70,6 +72,11 @@ class Session:
     def widen(self, owner: StructType, name: str, wider: spec.Collection) -> bool:
         """Whether the plugin will be compiled again, with a field's collection made wider."""
         return isinstance(owner, ObjectType) and writing.widen(owner, name, wider)
+
+    @property
+    def list_widths(self) -> lists.Widths:
+        """Those of the function now being compiled."""
+        return self._list_widths[-1]
 
     def pipeline(self, typingctx: typing.Context, targetctx: BaseContext, *arguments: object) -> compiler.CompilerBase:
         """Numba calls this in place of a compiler class."""
@@ -112,7 +119,15 @@ class Session:
         specialise = functools.partial(specialising.specialised, typer, function, kinds) if self.world else None
         clone = prepared(function, _class_of(kinds[0]) if kinds else None, specialise)
         contexts = descriptor.typing_context, descriptor.target_context
-        return compiler.compile_extra(*contexts, clone, kinds, None, flags, {}, pipeline_class=self.pipeline)
+        self._list_widths.append({})
+        try:
+            while True:
+                with contextlib.suppress(lists.Narrow):
+                    return compiler.compile_extra(
+                        *contexts, clone, kinds, None, flags, {}, pipeline_class=self.pipeline
+                    )
+        finally:
+            self._list_widths.pop()
 
     def call(
         self, typer: Typer, function: Any, arguments: Sequence[types.Type], keywords: dict[str, types.Type]

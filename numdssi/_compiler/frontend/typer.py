@@ -32,6 +32,7 @@ from . import (
     fallback,
     functions,  # noqa: F401 (it adds to the rules of scalars)
     indexing,
+    lasting,
     library,
     noise,
     outlining,
@@ -40,13 +41,14 @@ from . import (
     scalars,
     series,
     voices,
-    widening,
 )
 from .fusion import chains
 from .kinds import Bound, Call, Known, Mistake, StructType, is_real, nothing, shown, strong, weak_float
+from .lasting.kinds import CollectionType
 from .objects import choosing, installing
 from .objects import rules as objects
 from .objects.kinds import OneOf
+from .variables import dtypes, mixing, totals
 
 if TYPE_CHECKING:
     from .lowering import Lower
@@ -54,6 +56,7 @@ if TYPE_CHECKING:
 
 _PRIMITIVES: dict[object, Callable[..., Call]] = {
     **noise.PRIMITIVES,
+    **lasting.PRIMITIVES,
     **voices.PRIMITIVES,
     **preparing.PRIMITIVES,
     binding.with_keywords: binding.resolve_with_keywords,
@@ -87,7 +90,9 @@ def _is_pool(kind: types.Type) -> bool:
 
 
 def _present(kind: types.Type) -> types.Type:
-    """Casting to this type is a fault if the value is None."""
+    """Casting to this type is a fault if the value is None, or is not yet an array."""
+    if isinstance(kind, totals.NumberOrArray):
+        return kind.array
     return kind.type if isinstance(kind, types.Optional) else kind
 
 
@@ -111,7 +116,7 @@ class Typer:
             return scalars.common(first, second)
         if {first, second} in ({weak_float, types.complex64}, {types.uint64, types.int64}):
             return types.complex64 if weak_float in (first, second) else types.uint64
-        kind = objects.unify(first, second) or widening.unified(first, second)
+        kind = objects.unify(first, second) or dtypes.unified(first, second) or totals.unified(self, first, second)
         kind = kind or typing.BaseContext.unify_pairs(self, first, second)
         if kind is None:
             self.session.mistakes.clash = first, second
@@ -180,6 +185,8 @@ class Typer:
         if isinstance(callee, types.NamedTupleClass):
             return containers.named_tuple(self, callee.instance_class, arguments, keywords)
         function = callee.typing_key if isinstance(callee, types.Function) else callee
+        if call := totals.resolve(self, function, arguments, keywords):
+            return call
         if function not in _TAKING_NONE:
             arguments = [_present(kind) for kind in arguments]
         call = self._our_rule(function, arguments, keywords)
@@ -208,6 +215,8 @@ class Typer:
             return self.constant(owner.literal_value, owner)
         if isinstance(owner, types.Integer) and name == "bit_length":
             return Call(Bound(library.bit_length, types.int64), (types.int64,), lambda lower, values: values[0])
+        if isinstance(owner, CollectionType):
+            return lasting.attribute(self, owner, name)
         refusals.check_attribute(owner, name)
         if isinstance(owner, types.Array) and name in _ARRAY_METHODS:
             kind = Bound(_ARRAY_METHODS[name], owner)
@@ -324,6 +333,9 @@ class Typer:
             return call
         if not keywords and (call := scalars.resolve(function, arguments)):
             return call
+        for rules in (totals, lasting, mixing):
+            if call := rules.resolve(self, function, arguments, keywords):
+                return call
         refusals.check_call(function, arguments, keywords)
         if function is np.clip and (call := elementwise.clip(self, arguments, keywords)):
             return call

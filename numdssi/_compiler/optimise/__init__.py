@@ -73,7 +73,7 @@ class AudioCode:
             references.prune(module)
             module = self._simplified(module.text())
         audit(module, entries, is_audio=True)
-        self.scratch = {symbol: references.scratch_needed(module, [symbol]) for symbol in entries}
+        self.scratch = {symbol: references.scratch_needed(module, symbol) for symbol in entries}
         self._ticks = ticks = {name: where for name, where in ticks.items() if name in module.functions}
         module = self._unrolled(module) if self._pipeline.runs(UNROLL) else module
         for function in module.functions.values():

@@ -261,7 +261,7 @@ def run_unpacking_segments_wrongly(n, events):
 
 
 def run_two_types(k, a):
-    value = a if k else 0.5  # error: float32 array | one type
+    value = a if k else (1, 2)  # error: float32 array | one type
     for _ in range(k):
         k += 1
     return value

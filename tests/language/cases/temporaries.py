@@ -77,6 +77,68 @@ def run_two_dtypes_of_an_array_that_is_written(a, b, k):
     return chosen
 
 
+def run_a_total_that_starts_as_a_number(x, b, y, k, zero):
+    mix, nothing, wide = 0, 0.5, 0.0
+    for band in range(k):
+        mix += x * band
+        wide = np.tanh(wide + b) * 2
+    for _ in range(zero):
+        nothing = nothing + x
+    y[:] = nothing * 2
+    return mix[3], len(mix), squash(mix) * 1.0 + x, wide + b, y
+
+
+def run_a_total_that_is_still_a_number(x, zero):
+    mix = 0
+    for _ in range(zero):
+        mix = mix + x
+    return mix[0]  # fault: TypeError: this is still a number
+
+
+def run_lists_of_ints_that_take_floats(x, k, d):
+    repeated = [0] * k
+    written = [1, 2]
+    gathered = [i for i in range(k)]  # noqa: C416
+    grown = [0] * 2
+    places = [2, 0]
+    repeated[1] = d
+    written[0] += 0.5
+    gathered[2] = -d
+    grown.append(d)
+    places[1] = k
+    return repeated, written, gathered, grown, x[places[1]]
+
+
+def run_a_list_of_ints_from_elsewhere(k):
+    values = list(range(k))
+    values[1] /= 2  # error: this list holds int | [0.0] * n
+    return values
+
+
+def run_lists_and_ranges_with_arrays(x, y, k):
+    gains = [0.5 * i for i in range(16)]
+    y[:] = gains
+    return y, gains * x, x * range(16), np.sin(gains), x[[i * k for i in range(3)]]
+
+
+def run_one_row_is_stored_as_a_vector(x, y, m, d):
+    y[:] = x[None, :] * 2
+    m[1] = m[2:3]
+    return y, m, sum_over_steps(d)
+
+
+def sum_over_steps(step):
+    total = 0.0
+    for each in np.arange(0, 3, step):
+        total += each
+    return total
+
+
+def run_two_rows_are_not(y, m):
+    y[:4] = m[:2]  # fault: ValueError: the arrays differ in shape
+    return 0
+
+
 def run_running_out(k):
     table = np.ones(k << 20)  # fault: MemoryError: scratch memory has run out; reserve more with
     return table[k] + table[0]

@@ -58,8 +58,6 @@ class Dataflow:
             return [node.target, node.value]
         if isinstance(node, ir.SetItem | ir.StaticSetItem):
             return [node.target, getattr(node, "index_var", node.index), node.value]
-        if isinstance(node, ir.DelItem):
-            return [node.target, node.index]
         if node.op in ("binop", "inplace_binop"):
             return [node.lhs, node.rhs]
         if node.op in _INDEXING:

@@ -43,6 +43,19 @@ def store(lower: Lower, target: Operand, term: Term) -> None:
             _store_in_order(lower, loop, target, term, not_forwards, not_backwards)
 
 
+def deepened(lower: Lower, array: Operand, ndim: int) -> Operand:
+    """With axes of length one in front, as a value that is stored in it may have."""
+    if not (added := ndim - array.kind.ndim):
+        return array
+    builder, parts = lower.builder, parts_of(lower, array)
+    kind = array.kind.copy(ndim=ndim, layout="C" if array.kind.layout == "C" else "A")
+    shape, strides = cgutils.unpack_tuple(builder, parts.shape), cgutils.unpack_tuple(builder, parts.strides)
+    shape, strides = [llvm.I64(1)] * added + shape, [builder.mul(shape[0], strides[0])] * added + strides
+    view = lower.context.make_array(kind)(lower.context, builder)
+    arrayobj.populate_array(view, parts.data, shape, strides, parts.itemsize, None)
+    return Operand(kind, view._getvalue(), array.origin)
+
+
 def _is_copy(target: Operand, term: Term) -> bool:
     kind = term.kind if isinstance(term, Operand) else None
     return isinstance(kind, types.Array) and (kind.dtype, kind.ndim) == (target.kind.dtype, target.kind.ndim)

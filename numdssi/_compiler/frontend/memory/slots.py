@@ -19,6 +19,7 @@ from numdssi._model import layout, scratch, spec
 
 from ... import markers
 from .. import arrays, formulas, llvm
+from ..fusion.origins import Source
 
 if TYPE_CHECKING:
     from ..lowering import Lower
@@ -81,12 +82,14 @@ def keep(builder: ir.IRBuilder, owner: ir.Value) -> ir.Value:
     return owner
 
 
-def lasting(lower: Lower, given: types.Array, value: ir.Value, kind: types.Array) -> ir.Value:
+def lasting(lower: Lower, source: formulas.Term, kind: types.Array) -> ir.Value:
     """A new reference to the same array, as in Python, or to a copy if it has another form or belongs to no one."""
-    context, builder, source = lower.context, lower.builder, formulas.Operand(given, value)
-    if (given.dtype, given.mutable) != (kind.dtype, True):
+    context, builder, given = lower.context, lower.builder, source.kind
+    if not isinstance(source, formulas.Operand) or (given.dtype, given.mutable) != (kind.dtype, True):
         return formulas.allocate(lower, source, kind)
-    parts = context.make_array(given)(context, builder, value)
+    if given == kind and source.origin.source in (Source.FIELD, Source.NEW):
+        return lower.share(kind, source.value)
+    parts = formulas.parts_of(lower, source)
     shape = cgutils.unpack_tuple(builder, parts.shape)
     dense = arrays.contiguous(context, builder, kind, parts.data, shape, parts.meminfo)
     can_share = builder.icmp_unsigned(">", builder.ptrtoint(parts.meminfo, llvm.I64), llvm.I64(scratch.LENT))

@@ -13,10 +13,11 @@ from numba.np import numpy_support
 from numdssi._api.baking.planning import joined
 from numdssi._api.plain import assign
 from numdssi._api.state import members_of
-from numdssi._model import heap, lasting, spec
+from numdssi._model import heap, spec
 
 from .. import attributes, binding, formulas, llvm
-from ..kinds import Call, Mistake, is_real_tuple, shown, strong
+from ..kinds import Call, Mistake, shown, strong
+from ..lasting.kinds import state_of_type
 from . import choosing, reading
 from .kinds import FixedList, ObjectType, OneOf, text
 
@@ -61,15 +62,9 @@ def _findings(name: str, value: types.Type) -> dict[str, set[heap.Finding]] | No
         return {name: {("array", dtype_of(value.dtype), value.ndim)}}
     if isinstance(value, types.EnumMember) and value.dtype == types.int64:
         return {name: {("enum", value.instance_class)}}
-    if state := collection_of(value):
+    if state := state_of_type(value):
         return {name: {("collection", *_key_of(state))}}
     return {name: {("none",)}} if value == types.none else {name: {("text",)}} if is_text(value) else None
-
-
-def collection_of(kind: types.Type) -> spec.Collection | None:
-    if isinstance(kind, types.List) and isinstance(kind.dtype, types.Number | types.Boolean):
-        return spec.Collection(list, spec.Scalar(dtype_of(kind.dtype)))
-    return None
 
 
 def _key_of(state: spec.Collection) -> tuple[Any, ...]:
@@ -196,13 +191,8 @@ def _stored(typer: Typer, owner: ObjectType, name: str, attribute: heap.Stored, 
         return attributes.write(typer, owner, name, value) if is_declared or holds(state.dtype, value) else None
     assert isinstance(state, spec.Array)
     if isinstance(state, spec.Collection):
-        given = collection_of(value)
-        if is_real_tuple(value):
-            given = spec.Collection(state.kind, spec.Scalar(joined(*map(dtype_of, value))))
-        wider = given and lasting.joined(state, given)
-        if wider and _key_of(wider) != _key_of(state) and widen(owner, name, wider):
-            return _nothing(owner, value)
-        return attributes.write(typer, owner, name, value) if wider else None
+        is_series = isinstance(value, types.BaseTuple) or state_of_type(value)
+        return attributes.write(typer, owner, name, value) if is_series else None
     array = formulas.as_array(value)
     array = types.Array(array.dtype, 1, "C") if isinstance(array, types.List) else array
     if isinstance(array, types.Array) and not is_declared:

@@ -83,9 +83,15 @@ done:
 define ptr @{markers.ALLOCATE_WORKSPACE}(ptr %context, i64 %size) {{
   %owner = call ptr @{markers.ALLOCATE}(ptr %context, i64 %size)
   %failed = icmp eq ptr %owner, null
+  br i1 %failed, label %none, label %done
+done:
+  ; It is released by another name, so this shows `references` that it escapes.
+  %field = getelementptr i8, ptr %owner, i64 {DATA}
+  store ptr %owner, ptr %field
   %data = getelementptr i8, ptr %owner, i64 {HEADER}
-  %result = select i1 %failed, ptr null, ptr %data
-  ret ptr %result
+  ret ptr %data
+none:
+  ret ptr null
 }}
 define void @{markers.FREE_WORKSPACE}(ptr %data) {{
   %owner = getelementptr i8, ptr %data, i64 -{HEADER}

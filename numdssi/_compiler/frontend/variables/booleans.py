@@ -5,8 +5,8 @@ import operator
 import numpy as np
 from numba.core import ir, types
 
-from .fusion.dataflow import Dataflow, operation_of
-from .kinds import Call, weak_float
+from ..fusion.dataflow import Dataflow, operation_of
+from ..kinds import Call, weak_float
 
 _SUMS = (operator.add, operator.iadd)
 _LOGICAL = (*_SUMS, operator.mul, operator.imul, operator.and_, operator.or_, operator.xor)
@@ -33,7 +33,7 @@ def _is_bool(flow: Dataflow, node: ir.Inst, seen: set[str]) -> bool:
     """In plain Python. The sum of two is typed as an int, since one type must serve for both kinds."""
     if not isinstance(node, ir.Var):
         is_logical = operation_of(node) in ("binop", "inplace_binop") and node.fn in _LOGICAL
-        is_bool = is_logical and _is_bool(flow, node.lhs, seen) and _is_bool(flow, node.rhs, seen)
+        is_bool = is_logical and _is_bool(flow, node.rhs, seen) and _is_bool(flow, node.lhs, seen)
         return is_bool and _is_numpy(flow, node, set())
     if isinstance(flow.types[node.name], types.Boolean) or node.name in seen:
         return True

@@ -4,13 +4,18 @@ import numpy as np
 from numba.core import ir, types
 from numba.np import numpy_support
 
-from .fusion.dataflow import Dataflow, node_of, operation_of
-from .fusion.origins import Source
-from .kinds import Mistake, shown
+from ..fusion.dataflow import Dataflow, node_of, operation_of
+from ..fusion.origins import Source
+from ..kinds import Mistake, shown
+from .totals import NumberOrArray
 
 
 def copies(given: types.Type, wanted: types.Type) -> bool:
     return isinstance(given, types.Array) and isinstance(wanted, types.Array) and given.dtype != wanted.dtype
+
+
+def array_in(kind: types.Type) -> types.Type:
+    return kind.array if isinstance(kind, NumberOrArray) else kind
 
 
 def unified(first: types.Type, second: types.Type) -> types.Array | None:
