@@ -155,7 +155,9 @@ def write(typer: Typer, owner: StructType, name: str, value: types.Type) -> Call
     if isinstance(kind, StructType | RowType):
         raise Mistake(f"{name} is a fixed part of {owner}, and cannot be replaced", "Assign to its fields instead.")
     if isinstance(kind, CollectionType):
-        return collections.write(typer, owner, name, value, lambda builder, this: field_pointer(builder, owner, this, name))
+        return collections.write(
+            typer, owner, name, value, lambda builder, this: field_pointer(builder, owner, this, name)
+        )
     if isinstance(kind, types.Array):
         return _write_array(typer, owner, name, kind, value)
     if not is_real(value) and not (isinstance(value, types.Complex) and isinstance(kind, types.Complex)):

@@ -67,10 +67,13 @@ class _Bytes:
             context.pack_value(builder, kind, each, self.part(entry, number, context.get_data_type(kind)))
 
     def store_array(self, position: ir.Value, value: ir.Value) -> None:
-        """Over a vacant entry. An array within the collection's own bytes must not hold them, or they would never go."""
+        """Over a vacant entry. An array within the collection's own bytes must not hold them for ever."""
         builder, entry = self.builder, self.entry(position)
         array = self.context.make_array(self.kind.item)(self.context, builder, value)
-        owner, own = (builder.and_(builder.ptrtoint(each, llvm.I64), llvm.I64(~scratch.LENT)) for each in (array.meminfo, self.owner))
+        owner, own = (
+            builder.and_(builder.ptrtoint(each, llvm.I64), llvm.I64(~scratch.LENT))
+            for each in (array.meminfo, self.owner)
+        )
         is_own = builder.icmp_unsigned("==", owner, own)
         start = builder.select(is_own, builder.ptrtoint(self.header, llvm.I64), llvm.I64(0))
         kept = slots.keep(builder, builder.select(is_own, llvm.BYTE_POINTER(None), array.meminfo))
@@ -98,7 +101,9 @@ def _primitive(rule: Callable[..., Call]) -> Any:
 
 @_primitive
 def word(typer: Typer, kind: CollectionType, number: types.Type) -> Call:
-    return Call(types.int64, (kind, types.int64), lambda lower, v: lower.builder.load(_bytes(lower, kind, v[0]).word(v[1])))
+    return Call(
+        types.int64, (kind, types.int64), lambda lower, v: lower.builder.load(_bytes(lower, kind, v[0]).word(v[1]))
+    )
 
 
 @_primitive
@@ -111,13 +116,17 @@ def set_word(typer: Typer, kind: CollectionType, *numbers: types.Type) -> Call:
 
 @_primitive
 def load(typer: Typer, kind: CollectionType, position: types.Type) -> Call:
-    return Call(kind.item, (kind, types.int64), lambda lower, v: lower.share(kind.item, _bytes(lower, kind, v[0]).load(v[1])))
+    return Call(
+        kind.item, (kind, types.int64), lambda lower, v: lower.share(kind.item, _bytes(lower, kind, v[0]).load(v[1]))
+    )
 
 
 @_primitive
 def as_item(typer: Typer, kind: CollectionType, value: types.Type) -> Call:
     if isinstance(kind.item, types.Array):
-        return Call(kind.item, (kind, value), lambda lower, values: slots.lasting(lower, Operand(value, values[1]), kind.item))
+        return Call(
+            kind.item, (kind, value), lambda lower, values: slots.lasting(lower, Operand(value, values[1]), kind.item)
+        )
     return Call(kind.item, (kind, kind.item), lambda lower, values: values[1])
 
 
@@ -229,7 +238,9 @@ def adopt(typer: Typer, kind: CollectionType, other: types.Type) -> Call:
 
 
 @lower_cast(CollectionType, CollectionType)
-def _cast(context: BaseContext, builder: ir.IRBuilder, given: types.Type, wanted: types.Type, value: ir.Value) -> ir.Value:
+def _cast(
+    context: BaseContext, builder: ir.IRBuilder, given: types.Type, wanted: types.Type, value: ir.Value
+) -> ir.Value:
     return value
 
 
@@ -244,7 +255,11 @@ def _iterate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, 
 @lower_builtin("iternext", Cursor)
 @iternext_impl(RefType.BORROWED)
 def _next_item(
-    context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value], result: _IternextResult
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    values: Sequence[ir.Value],
+    result: _IternextResult,
 ) -> None:
     """The header is read at each step, as the loop may change the collection."""
     kind, cursor = signature.args[0].collection, context.make_helper(builder, signature.args[0], values[0])

@@ -82,7 +82,9 @@ class Cursor(types.SimpleIteratorType):
 @register_default(Cursor)
 class _CursorModel(models.StructModel):
     def __init__(self, manager: DataModelManager, kind: Cursor) -> None:
-        super().__init__(manager, kind, [("collection", kind.collection), ("next", types.EphemeralPointer(types.int64))])
+        super().__init__(
+            manager, kind, [("collection", kind.collection), ("next", types.EphemeralPointer(types.int64))]
+        )
 
 
 def state_of_type(kind: types.Type) -> spec.Collection | None:

@@ -44,7 +44,7 @@ def check(flow: Dataflow, widths: Widths) -> None:
 
 
 def _class_of(kind: types.Type) -> type:
-    return numpy_support.as_dtype(kind).type  # type: ignore[no-any-return]
+    return numpy_support.as_dtype(kind).type
 
 
 def _items_of(kind: types.Type) -> types.Type:

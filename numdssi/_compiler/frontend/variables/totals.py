@@ -42,7 +42,9 @@ class _Model(models.StructModel):
 
 def unified(typer: Typer, first: types.Type, second: types.Type) -> NumberOrArray | None:
     parts = [
-        part for each in (first, second) for part in ((each.number, each.array) if isinstance(each, NumberOrArray) else [each])
+        part
+        for each in (first, second)
+        for part in ((each.number, each.array) if isinstance(each, NumberOrArray) else [each])
     ]
     numbers, arrays = ([part for part in parts if isinstance(part, family)] for family in (types.Number, types.Array))
     if not numbers or not arrays or len(numbers) + len(arrays) < len(parts):
@@ -55,7 +57,9 @@ def unified(typer: Typer, first: types.Type, second: types.Type) -> NumberOrArra
 @lower_cast(types.IntegerLiteral, NumberOrArray)
 @lower_cast(types.Array, NumberOrArray)
 @lower_cast(NumberOrArray, NumberOrArray)
-def _widen(context: BaseContext, builder: ir.IRBuilder, given: types.Type, wanted: NumberOrArray, value: ir.Value) -> ir.Value:
+def _widen(
+    context: BaseContext, builder: ir.IRBuilder, given: types.Type, wanted: NumberOrArray, value: ir.Value
+) -> ir.Value:
     result = context.make_helper(builder, wanted)
     if isinstance(given, NumberOrArray):
         either = context.make_helper(builder, given, value)
@@ -69,7 +73,9 @@ def _widen(context: BaseContext, builder: ir.IRBuilder, given: types.Type, wante
 
 
 @lower_cast(NumberOrArray, types.Array)
-def _narrow(context: BaseContext, builder: ir.IRBuilder, given: NumberOrArray, wanted: types.Array, value: ir.Value) -> ir.Value:
+def _narrow(
+    context: BaseContext, builder: ir.IRBuilder, given: NumberOrArray, wanted: types.Array, value: ir.Value
+) -> ir.Value:
     either = context.make_helper(builder, given, value)
     fail_if(builder, builder.not_(either.is_array), "TypeError: this is still a number, where an array is needed")
     return context.cast(builder, either.array, given.array, wanted)
@@ -82,7 +88,9 @@ def takes_either(function: Any, arguments: Sequence[types.Type]) -> bool:
     return is_operator or isinstance(function, np.ufunc) or function in (abs, np.clip, np.where, np.sum, np.max)
 
 
-def resolve(typer: Typer, function: Any, arguments: Sequence[types.Type], keywords: dict[str, types.Type]) -> Call | None:
+def resolve(
+    typer: Typer, function: Any, arguments: Sequence[types.Type], keywords: dict[str, types.Type]
+) -> Call | None:
     position = next((place for place, kind in enumerate(arguments) if isinstance(kind, NumberOrArray)), None)
     if position is None or not takes_either(function, arguments):
         return None
@@ -98,8 +106,12 @@ def resolve(typer: Typer, function: Any, arguments: Sequence[types.Type], keywor
         with builder.if_else(either.is_array) as branches:
             for branch, call, kinds, name in zip(branches, calls, variants, ("array", "number"), strict=True):
                 with branch:
-                    value = lower.apply(call, kinds, [*values[:position], getattr(either, name), *values[position + 1 :]])
-                    builder.store(lower.converted(value or lower.context.get_dummy_value(), call.return_type, result), slot)
+                    value = lower.apply(
+                        call, kinds, [*values[:position], getattr(either, name), *values[position + 1 :]]
+                    )
+                    builder.store(
+                        lower.converted(value or lower.context.get_dummy_value(), call.return_type, result), slot
+                    )
         return builder.load(slot)
 
     return Call(result, given, emit, any(each.writes for each in calls))

@@ -123,7 +123,8 @@ class _Pruner:
         """The first step on each path that has a bearing on the owner; None for the start of the function."""
         label, position = self._places[count]
         steps = self._steps[label]
-        waiting, seen = [(label, steps[position + 1 :] if forwards else steps[:position][::-1])], set()
+        waiting = [(label, steps[position + 1 :] if forwards else steps[:position][::-1])]
+        seen: set[str] = set()
         while waiting:
             label, steps = waiting.pop()
             found = next(
