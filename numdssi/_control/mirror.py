@@ -54,6 +54,8 @@ class Mirror:
 
     def install(self) -> None:
         """Stage everything, for an instance at a rate that has no image."""
+        for name in self._spec.heap.settings if self._spec.heap else ():
+            raise Misfit(f"it sets {name} outside the instance, where only a build can follow")
         for spot, (found, built_with) in self._first.constants.items():
             if found != built_with:
                 raise Misfit(

@@ -98,6 +98,8 @@ class Link:
     targets: tuple[Place | None, ...]
     tables: tuple[int, ...]
     is_stored: bool = False
+    is_shared: bool = False
+    """Whether there may be another way to the object."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +113,7 @@ class Members:
     counts: tuple[int, ...]
     is_bank: bool = False
     """Whether the items are links to all of one table, in order."""
+    is_shared: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,6 +197,8 @@ class Heap:
     """Those that have an image. There are none if one image serves every rate."""
     texts: tuple[str, ...] = ()
     """The strings that compiled code may assign, by which control methods read a `Text`."""
+    settings: tuple[str, ...] = ()
+    """Module-level values that compiled code knows only at those rates."""
 
 
 def text_code(text: str) -> int:

@@ -16,7 +16,7 @@ from numdssi._model.spec import PluginSpec
 
 from .. import plain
 from ..ports import value_before_playing
-from . import planning
+from . import outside, planning
 from .capturing import Bag, BoundMethod, Capture, Data, Items, Node, Opaque, constant_key
 from .imaging import Fit, Slots
 from .merging import Graph
@@ -79,13 +79,14 @@ class Construction:
         self._arrays: dict[str, np.ndarray] = {}
         self._captures: list[Capture] = []
         self._uses_rate = False
+        self._readings: dict[int, outside.Reading] = {}
         self._run_all()
-        nodes = self._captures[0].nodes
-        classes = list(dict.fromkeys(each.cls for each in nodes if each.cls is not dict))
-        self.compiled = Reach(classes, nodes, _COMPILED, is_python=False)
         control = control_reach(plugin, self._captures[0])
         self.graph = Graph(self._captures, self.compiled, control)
         self._probe(control)
+        rates = self.graph.rates
+        self.settings = outside.differences([self._readings[rate] for rate in rates], rates)
+        """What `__init__` sets outside the instance, differently for each rate."""
 
     def _run(self, rate: int) -> Capture:
         with plain.at_rate(rate) as setting:
@@ -93,8 +94,10 @@ class Construction:
         if not self._captures:
             classes = [each.cls for each in capture.nodes if each.cls is not dict]
             names = Reach(classes, capture.nodes, ["__init__", "__post_init__"], is_python=True).authors_names
+            self.compiled = Reach(classes, capture.nodes, _COMPILED, is_python=False)
             scaled = [port.attribute for port in self._plugin.ports if port.per_sample_rate]
             self._uses_rate = setting.is_read or not names.isdisjoint(["sample_rate", *scaled])
+        self._readings[rate] = outside.read(self.compiled)
         return capture
 
     def _run_all(self) -> None:
@@ -137,7 +140,7 @@ class Construction:
             raise BuildError(cause, self._plugin.where, "Use fewer, or keep the data in arrays.")
         rates = tuple(each.sample_rate for each in self._captures) if self._uses_rate else ()
         texts = tuple(sorted(self.compiled.texts)) if self._plugin.needs_python else ()
-        return self._plugin.with_objects(state, heap.Heap(tables, rates, texts))
+        return self._plugin.with_objects(state, heap.Heap(tables, rates, texts, tuple(s.name for *_, s in self.settings if not s.is_rate)))
 
     def may_be_absent(self, table: int, name: str) -> bool:
         """Whether an attribute comes into being after `__init__`."""
@@ -158,6 +161,7 @@ class Construction:
         yield hashlib.sha256(
             ascii((self._uses_rate, self.graph.rates, len(self._captures), guesses)).encode()
         ).hexdigest()
+        yield ascii([(s.name, list(map(_word, s.values.values()))) for *_, s in self.settings])
         for capture in self.graph.captures:
             yield from _contents(capture, self.compiled.names)
 

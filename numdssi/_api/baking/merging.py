@@ -67,6 +67,9 @@ class Object:
     """Where it is held, if it is a dict or an item of a list, whose own names mean nothing to the source."""
     declared: Any = field(default_factory=dict)
     keys: tuple[Any, ...] = ()
+    global_name: str | None = None
+    """If compiled code also reaches it as a module-level name."""
+    other_holders: int = 0
     colour: int = 0
     place: Place | None = None
 
@@ -80,6 +83,7 @@ class Series:
     origin: Origin
     originals: Sequence[Items]
     items: list[Any] = field(default_factory=list)
+    other_holders: int = 0
     run: tuple[int, int, int] | None = None
     """If the items are alike: the table that holds them, and their start and step in it."""
 
@@ -115,6 +119,9 @@ class Graph:
     def is_updated(self, origin: Origin) -> bool:
         return self.is_assigned(origin) or self.compiled.assigns(origin.cls, f"{origin.name} in place")
 
+    def may_change(self, origin: Origin) -> bool:
+        return self.is_updated(origin) or origin.name in self.compiled.written | self.compiled.resized
+
     def is_controlled(self, origin: Origin) -> bool:
         """Whether control methods may change a number or an array."""
         return origin.name in self.control.names or self.control.uses_any_name
@@ -146,6 +153,7 @@ class Graph:
         if len(known) > 1:
             return origin.unusable("is shared with another attribute at only some sample rates", _SAME_EVERYWHERE)
         if (merged := known.popitem()[1]) is not None:
+            merged.other_holders += 1
             return merged
         if isinstance(first, Node) and first.values.get(plain.ASSUMED_RATE):
             remedy = "Make it in __init__, or in the body of the class."
@@ -154,6 +162,7 @@ class Graph:
             merged = Series(first.cls, origin, values)
         else:
             merged = Object(first.cls, {}, origin if first.cls is dict else None, first.declared, first.keys)
+            merged.global_name = self.compiled.globals.get(id(first.live))
             self._objects.append(merged)
             self._waiting.append((merged, values))
         self._merged.update({(rate, id(each)): merged for rate, each in enumerate(values)})
@@ -186,6 +195,7 @@ class Graph:
                 continue
             is_plain = not isinstance(values[0], Node | Items | Data | Bag) and name not in merged.declared
             may_change = self.is_updated(origin) or self.control.assigns(merged.cls, name) or self.control.uses_any_name
+            may_change = may_change or any(each is not values[0] for each in values)
             if all(name in node.inherited for node in nodes) and is_plain and not may_change:
                 continue  # a constant of the class
             merged.values[name] = self._merge(values, origin)

@@ -136,6 +136,10 @@ class _Planner:
     def _add(self, name: str, origin: Origin, column: Sequence[Any], found: frozenset[Finding] | None = None) -> None:
         found = self._findings.get((self.number, name), frozenset()) | (found or frozenset())
         self._attributes[name] = self._attribute(name, origin, column, found)
+        outside = next(filter(None, (each.global_name for each in self.members)), None)
+        if outside and name in self._fields and (found or self._graph.is_updated(origin)):
+            cause = f"changes, and its object is also the module's {outside}, which compiled code reads as a constant"
+            self._attributes[name] = origin.unusable(cause, "Reach the object only through self.")
 
     def _attribute(self, name: str, origin: Origin, column: Sequence[Any], found: frozenset[Finding]) -> Attribute:
         if problem := next((each for each in column if isinstance(each, heap.Unusable)), None):
@@ -192,7 +196,7 @@ class _Planner:
             if is_bank and len({each.place[0] for each in first.items}) > 1:
                 remedy = "Give every voice the same kinds of attributes. They may differ in their numbers."
                 return origin.unusable("has voices that differ in kind", remedy)
-            return heap.Members(runs[0][0], first.origin.name, starts, steps, counts, is_bank)
+            return heap.Members(runs[0][0], first.origin.name, starts, steps, counts, is_bank, any(each.other_holders for each in column))
         if isinstance(first, Call):
             self._add(f"{name}.self", origin, [each.this for each in column])
             return heap.Method(constant_key(first.function), first.function)
@@ -209,7 +213,8 @@ class _Planner:
         if is_stored:
             self._fields[name] = spec.Scalar(np.dtype(np.int64))
         tables = sorted(each[1] if each[0] == "link" else heap.NOWHERE for each in kinds if each[0] in ("link", "none"))
-        return heap.Link(tuple(getattr(each, "place", None) for each in column), tuple(tables), is_stored)
+        is_shared = is_stored or any(getattr(each, "other_holders", 0) for each in column)
+        return heap.Link(tuple(getattr(each, "place", None) for each in column), tuple(tables), is_stored, is_shared)
 
     def _group(self, name: str, origin: Origin, column: Sequence[Any], kinds: set[Finding]) -> Attribute:
         held = [each for each in column if isinstance(each, Series)]

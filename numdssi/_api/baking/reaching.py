@@ -103,6 +103,7 @@ class Reach:
         self.texts: set[str] = set()
         self.globals: dict[int, str] = {}
         """The names of the module-level values that are mentioned, by their ids."""
+        self.globals_of: dict[types.FunctionType, set[str]] = collections.defaultdict(set)
         self.functions: dict[tuple[types.FunctionType, type | None], None] = {}
         self._is_python = is_python
         self._stores: set[tuple[type | None, str]] = set()
@@ -134,6 +135,10 @@ class Reach:
 
     def assigns_float(self, cls: type, name: str) -> bool:
         return self.assigns(cls, f"{name} as a float")
+
+    def has_namespace(self, value: object) -> bool:
+        """Whether it is one of the author's own classes or modules."""
+        return isinstance(value, type | types.ModuleType) and value in self._spaces
 
     def summary(self) -> set[str]:
         stores = {f"{getattr(owner, '__qualname__', '')}.{name}" for owner, name in self._stores}
@@ -179,6 +184,7 @@ class Reach:
                 self.texts |= texts
             for step in dis.get_instructions(code):
                 if step.opname == "LOAD_GLOBAL" and step.argval in function.__globals__:
+                    self.globals_of[function].add(step.argval)
                     self.globals[id(function.__globals__[step.argval])] = step.argval
                     self._waiting.append((function.__globals__[step.argval], None))
         for cell in function.__closure__ or ():

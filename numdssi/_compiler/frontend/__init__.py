@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from numdssi._api.baking.outside import standing_in
 from numdssi._model import readings
 from numdssi._model.errors import BuildError, Where, together
 from numdssi._model.kernels import Faults
@@ -77,7 +78,8 @@ def _pass(
                 if (world and world.has_learnt) or (number in mistakes and not world):  # to be compiled again anyway
                     continue
                 try:
-                    library = compile_kernel(session, spec, kernel, symbol)
+                    with standing_in(world.construction.settings if world else ()):
+                        library = compile_kernel(session, spec, kernel, symbol)
                 except BuildError as error:
                     error.plugins = frozenset([spec.label])
                     mistakes.setdefault(number, []).append(error)

@@ -124,7 +124,7 @@ def read(typer: Typer, owner: StructType, name: str) -> Call:
         return typer.constant(owner.struct.cls, owner)
     member = _member(owner, name)
     if name not in members_of(owner.struct.cls):
-        raise _undeclared(owner, name, None)
+        raise _undeclared(owner, name)
     if isinstance(member, property) and member.fget:
         return typer.call_function(member.fget, (owner,), {})
     if isinstance(member, functools.cached_property):
@@ -150,7 +150,7 @@ def write(typer: Typer, owner: StructType, name: str, value: types.Type) -> Call
             return typer.call_function(member.fset, (owner, value), {})
         if isinstance(member, property):
             raise Mistake(f"the property {name} cannot be assigned", f"Give it a setter, with @{name}.setter.")
-        raise _undeclared(owner, name, value)
+        raise _undeclared(owner, name)
     kind = type_of_field(owner, name)
     if isinstance(kind, StructType | RowType):
         raise Mistake(f"{name} is a fixed part of {owner}, and cannot be replaced", "Assign to its fields instead.")
@@ -228,7 +228,7 @@ def _annotation(kind: types.Type) -> str | None:
     if isinstance(kind, types.Array):
         element = f"np.{numpy_support.as_dtype(kind.dtype)}"
         return f"NDArray[{element}]" if kind.ndim == 1 else f"numdssi.Array[{element}, {kind.ndim}]"
-    names = {weak_float: "numdssi.f32", types.float32: "numdssi.f32", types.float64: "float", types.int64: "int"}
+    names = {weak_float: "float", types.float32: "numdssi.f32", types.float64: "float", types.int64: "int"}
     if isinstance(kind, types.Number):
         return (
             names.get(kind) or f"np.{np.dtype(numpy_support.as_dtype(scalars.common(kind) if is_real(kind) else kind))}"
@@ -245,15 +245,10 @@ def _wrong_type(name: str, kind: types.Type, value: types.Type) -> Mistake:
     return Mistake(f"{name} is declared as {shown(kind)}, and cannot hold {shown(value)}", f"{remedy}.")
 
 
-def _undeclared(owner: StructType, name: str, value: types.Type) -> Mistake:
-    members = members_of(owner.struct.cls)
-    line = f"{name}: {(value is not None and _annotation(value)) or 'numdssi.f32'}"
-    if name in members:
-        start = f" = {members[name]!r}" if isinstance(members[name], int | float) else ""
-        cause = f"{name} is a constant of {owner}, as it has no type, and cannot be assigned"
-        return Mistake(cause, f"To make it state, declare it as:\n    {line}{start}")
-    remedy = f"add this line to class {owner}:\n    {line}"
-    if hint := diagnosis.suggestion(name, [*owner.struct.fields, *members, "sample_rate"]):
+def _undeclared(owner: StructType, name: str) -> Mistake:
+    """An assignment comes here only while `__init__` is taken to be native, which it then is not."""
+    known = [*owner.struct.fields, *getattr(getattr(owner, "table", None), "names", ()), *members_of(owner.struct.cls)]
+    remedy = f"give it a first value in __init__: self.{name} = 0.0"
+    if hint := diagnosis.suggestion(name, [*known, "sample_rate"]):
         remedy = f"{hint} If not, {remedy}"
-    what = "field" if value is not None else "field or a method"
-    return Mistake(f"{name} is not a declared {what} of {owner}", remedy[0].upper() + remedy[1:])
+    return Mistake(f"{owner} has no attribute {name}", remedy[0].upper() + remedy[1:])

@@ -30,6 +30,9 @@ class Call(Signature):
     gives_numpy = False
     """Whether, in plain Python, the result of an author's function is one of NumPy's numbers."""
 
+    designs: Any = None
+    """Of a function of the author's: see `notes`."""
+
     def __init__(self, result: types.Type, arguments: Sequence[types.Type], emit: Emit, writes: bool = False) -> None:
         super().__init__(result, tuple(arguments), None)
         self.emit = emit

@@ -10,7 +10,7 @@ from numba.core.compiler import CompileResult
 
 from numdssi._model.errors import Where, is_ours
 
-from . import arrays, constants, formulas, llvm
+from . import arrays, constants, formulas, llvm, notes
 from .faults import is_fault_return
 from .formulas import ArrayCall, Formula, Operand, Term
 from .fusion.dataflow import Dataflow, node_of, operation_of
@@ -54,6 +54,7 @@ class Lower(lowering.Lower):
         self.metadata["writes"] = any(self.flow.writes(node_of(each)) for each in self.flow.statements())
         self.metadata["gives numpy"] = booleans.gives_numpy(self.flow)
         self.metadata["size if inlined"] = size_if_inlined(self.flow)
+        self.metadata["designs"] = notes.take_notes(self)
         self.metadata["body"] = self.func_ir
         # Our own functions have no lines, so what happens in them is blamed on the author's call.
         if not is_ours(self.file):

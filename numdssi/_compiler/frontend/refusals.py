@@ -50,14 +50,10 @@ def check_attribute(owner: types.Type, name: str) -> None:
 def assignment_to(owner: types.Type, name: str) -> Mistake:
     if isinstance(owner, types.Record):
         return Mistake("events are read-only", "Copy the field to a variable.")
-    return Mistake(f"cannot assign to the attribute {name} of {shown(owner)}", "Only declared state can change.")
+    remedy = "Only objects that the plugin holds can change. Make it in __init__, and reach it through self."
+    return Mistake(f"cannot assign to the attribute {name} of {shown(owner)}", remedy)
 
 
-def creation_of(cls: type, is_struct: bool) -> Mistake:
-    if cls.__module__.startswith("numdssi._api"):
-        return Mistake(
-            f"compiled code cannot create a {cls.__name__}", "Move the declaration to the body of the class."
-        )
-    remedy = f"Declare it in the class, as in `name: {cls.__name__}`, and set its fields."
-    marking = "" if is_struct else f"Mark {cls.__name__} with @numdssi.struct. "
-    return Mistake(f"compiled code cannot create a {cls.__name__}", marking + remedy)
+def creation_of(cls: type) -> Mistake:
+    remedy = "Make it in __init__. A plugin with no activate starts again from the objects that __init__ made."
+    return Mistake(f"compiled code cannot create a {cls.__name__}", remedy)

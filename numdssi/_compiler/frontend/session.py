@@ -148,6 +148,7 @@ class Session:
             return lower.context.call_internal(lower.builder, compiled.fndesc, compiled.signature, passed)
 
         call = Call(result, given, emit, compiled.metadata["writes"])
+        call.designs = None if keywords else compiled.metadata["designs"]
         call.gives_numpy = compiled.metadata["gives numpy"]
         if compiled.metadata["size if inlined"] and not function.__code__.co_flags & inspect.CO_VARARGS:
             call.inlined = InlinedCall(compiled, parts, given)

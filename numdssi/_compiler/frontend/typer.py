@@ -17,7 +17,6 @@ from numba.core.typing.templates import Signature
 from numdssi._api.atomics import publish
 from numdssi._api.events import segments
 from numdssi._api.plain import init_hook
-from numdssi._api.state import struct_of
 from numdssi._api.voices import Pool
 from numdssi._model import readings
 
@@ -252,7 +251,7 @@ class Typer:
         if isinstance(function, str) or not isinstance(self.resolve_value_type(function), Known):
             return self.numba_call(function, arguments, keywords)
         if isinstance(function, type) and not constants.is_foreign(function):
-            raise refusals.creation_of(function, is_struct=struct_of(function) is not None)
+            raise refusals.creation_of(function)
         if function in (np.ndarray.fill, np.ndarray.astype):
             raise diagnosis.no_such_call(function, arguments[1:], keywords)
         if not inspect.isfunction(function) or constants.is_foreign(function):

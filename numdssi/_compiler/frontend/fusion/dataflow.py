@@ -46,10 +46,10 @@ class Dataflow:
                 self._attributes[node] = self._typer.attribute(self.types[node.value.name], node.attr)
             call = self._attributes[node]
         else:
-            call = self._signature_of(node)
+            call = self.signature_of(node)
         return (call.inlined or call) if isinstance(call, Call) else None
 
-    def _signature_of(self, node: ir.Inst) -> Signature | None:
+    def signature_of(self, node: ir.Inst) -> Signature | None:
         return self._calltypes.get(node) if isinstance(node, ir.Expr | ir.Stmt) else None
 
     def arguments(self, node: ir.Inst) -> list[ir.Var]:
@@ -80,7 +80,7 @@ class Dataflow:
             return True
         if call := self.call_of(node):
             return call.writes
-        if (signature := self._signature_of(node)) is None:
+        if (signature := self.signature_of(node)) is None:
             return False
         function = node.fn if operation_of(node) in ("binop", "inplace_binop") else operator.getitem
         function = self.types[node.func.name] if operation_of(node) == "call" else function

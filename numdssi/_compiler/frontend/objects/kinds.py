@@ -44,6 +44,19 @@ class World:
         """Where in the state block a reference to one of a table's members points."""
         return self._start + self._offsets[heap.table_field(number)] if number else 0
 
+    def may_change(self, numbers: Iterable[int]) -> bool:
+        """Whether compiled code may assign to the members of some tables, or to what they hold."""
+        found = [each for each in numbers if each != heap.NOWHERE]
+        for number in found:
+            for name, attribute in self.tables[number].attributes.items():
+                origin = self.construction.graph.tables[number][0].origin_of(name.partition(".")[0])
+                is_stored = isinstance(attribute, heap.Stored | heap.Text) or getattr(attribute, "is_stored", False)
+                if (number, name) in self._planned or (is_stored and self.construction.graph.may_change(origin)):
+                    return True
+                inner = getattr(attribute, "tables", None) or [getattr(attribute, "table", heap.NOWHERE)]
+                found += [each for each in inner if each != heap.NOWHERE and each not in found]
+        return False
+
     def learn(self, key: tuple[int, str], findings: Iterable[heap.Finding]) -> bool:
         """Whether the plan was made without knowing these."""
         new = frozenset(findings) - self._planned.get(key, frozenset())

@@ -13,6 +13,7 @@ from numba.np import arrayobj, numpy_support
 
 from numdssi._model import heap, spec
 
+from ... import markers
 from .. import arrays, attributes, constants, llvm
 from ..indexing import within
 from ..kinds import Bound, Call, Misplaced, Mistake, RowType
@@ -52,9 +53,9 @@ def read(typer: Typer, owner: ObjectType, name: str) -> Call:
         case heap.Arrays():
             return _constant_arrays(owner, name, attribute)
         case heap.Link():
-            return _link(typer, owner, name, attribute)
+            return _marking(_link(typer, owner, name, attribute), owner, attribute.tables * attribute.is_shared)
         case heap.Members():
-            return _members(typer, owner, attribute)
+            return _marking(_members(typer, owner, attribute), owner, (attribute.table,) * attribute.is_shared)
         case heap.Method():
             this = read(typer, owner, f"{name}.self")
             return Call(Bound(attribute.function, this.return_type), (owner,), this.emit)
@@ -134,6 +135,16 @@ def _constant_arrays(owner: ObjectType, name: str, attribute: heap.Arrays) -> Ca
         return arrays.contiguous(context, builder, kind, data, shape, None)
 
     return Call(FixedList(kind, owner, name) if attribute.is_list else kind, (owner,), emit)
+
+
+def _marking(call: Call, owner: ObjectType, tables: Sequence[int]) -> Call:
+    """A voice's own state is taken to be apart from its synth's, which is not so of an object that both can reach."""
+
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
+        llvm.call(lower.builder, markers.REACHED, llvm.VOID, [], pure=True)
+        return call.emit(lower, values)
+
+    return Call(call.return_type, call.args, emit) if owner.world.may_change(tables) else call
 
 
 def _link(typer: Typer, owner: ObjectType, name: str, link: heap.Link) -> Call:

@@ -16,12 +16,13 @@ from numba.core.imputils import RefType, iternext_impl, lower_builtin
 from numba.cpython import slicing
 
 from numdssi._api.baking.capturing import key_name
+from numdssi._api.baking.outside import ByRate
 from numdssi._model import heap
 
 from .. import binding, llvm
 from ..indexing import checked, within
 from ..kinds import Bound, Call, Known, Mistake, StructType, shown
-from . import choosing, reading, writing
+from . import choosing, rates, reading, writing
 from .kinds import FixedList, Items, ItemsIterator, ObjectType, OneOf, text
 
 if TYPE_CHECKING:
@@ -67,6 +68,8 @@ def assignment(typer: Typer, owner: types.Type, name: str, value: types.Type) ->
 def resolve(typer: Typer, function: Any, arguments: Kinds, keywords: dict[str, types.Type]) -> Call | None:
     if call := choosing.resolve(typer, function, arguments, keywords):
         return call
+    if isinstance(function, ByRate):
+        return rates.resolve(function)
     if keywords or not arguments:
         return None
     first = arguments[0]

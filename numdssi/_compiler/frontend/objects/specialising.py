@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, Any
 
 from numba.core import types
 
+from . import rates
 from .facts import Fact, Facts, Value, fact_of
 from .kinds import Items
 
@@ -38,6 +39,9 @@ def specialised(typer: Typer, function: Any, kinds: Sequence[types.Type], defini
     result = copy.deepcopy(definition)
     names = inspect.signature(function, follow_wrapped=False).parameters
     folder = _Folder(typer, function, definition, dict(zip(names, kinds, strict=True)))
+    calling = rates.Calling(function, folder.local_names)
+    result.body = [calling.visit(each) for each in result.body]
+    folder.has_changed = calling.has_changed
     result.body = folder.block(result.body, result)
     lost = (
         _stored([definition]) - _stored([result]) - {each.arg for each in ast.walk(result) if isinstance(each, ast.arg)}
@@ -53,6 +57,10 @@ class _Folder(ast.NodeTransformer):
         shared = {name for each in ast.walk(definition) if isinstance(each, ast.Nonlocal) for name in each.names}
         self._known = Facts(typer, function, {*_stored([definition]), *kinds, *function.__code__.co_freevars}, shared)
         self._known.variables = {name: fact_of(kind) for name, kind in kinds.items()}
+
+    @property
+    def local_names(self) -> set[str]:
+        return self._known.locals
 
     def _forget(self, nodes: Iterable[ast.AST]) -> None:
         for name in _stored(nodes):
