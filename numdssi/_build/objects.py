@@ -99,7 +99,7 @@ def _kernel_objects(plugins: Sequence[PluginSpec], levels: Sequence[Level]) -> l
     try:
         compiled = compile_methods(plugins, levels)
     except BuildError as error:
-        if not (labels := [each.label for each in plugins if each.label in error.plugins and not each.construction]):
+        if not (labels := [each.label for each in plugins if each.label in error.plugins and not each.is_baked]):
             raise
         return [json.dumps({"to construct": labels}).encode()]  # so that the next build need not try
     baked = [Part("baked arrays", levels[0], targets.parse(compiled.baked, levels[0]))] if compiled.baked else []

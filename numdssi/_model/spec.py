@@ -208,6 +208,11 @@ class PluginSpec:
         return self.declared or self.state
 
     @property
+    def is_baked(self) -> bool:
+        """Whether `__init__` runs as Python, which is the last way to try."""
+        return self.construction is not None and not self.construction.is_native
+
+    @property
     def restarts(self) -> bool:
         """Whether activation goes back to the state that `__init__` left."""
         return self.heap is not None and "activate" not in self.methods

@@ -110,8 +110,30 @@ def test_declarations_of_every_kind_reach_their_constructors(subject):
             self.output[:4] = len(self.ring.cells), self.node.child.speed, self.lags[1].speed, self.counter.step()
             self.output[4:] = self.gain, self.level, 1e8 * (1 - self.pole), self.voices[1].speed
     """
-    sound = numdssi.load(subject(members, before, "(sample_rates=[8000, 96000])"), sample_rate=8000).process(np.zeros(8))
+    sound = numdssi.load(subject(members, before, "(sample_rates=[8000, 96000])"), sample_rate=8000).process(
+        np.zeros(8)
+    )
     np.testing.assert_allclose(sound[0], [121, 1.25, 2, 7, 0.5, 0.5, 1, 3], rtol=1e-6)
+
+
+def test_an_init_that_compiles_stays_native_when_other_fields_are_inferred(subject):
+    members = """
+        line: NDArray[np.float32]
+        echoes = numdssi.Bank(numdssi.dsp.Delay(max_s=0.01), 2)
+        def __init__(self, sr):
+            self.line = np.zeros(sr // 100, np.float32)
+        def run(self, n):
+            if not hasattr(self, "blocks"):
+                self.blocks = 5
+            self.blocks += 0.5
+            for i in range(n):
+                self.output[i] = self.echoes[1].tick(len(self.line) + self.blocks, 4 / self.sample_rate)
+    """
+    (path := subject(members)).rename(source := path.with_name("native.py"))
+    library = numdssi.aot(source, path.with_suffix(".so"))
+    assert b"NUMDSSI_PYTHON" not in library.read_bytes()
+    with numdssi.load(library, sample_rate=31234) as instance:
+        np.testing.assert_allclose(instance.process(np.zeros(8))[0, [0, 7]], [0, 317.5], atol=1e-3)
 
 
 def test_one_build_reports_every_error_at_the_line_that_made_it(subject):
@@ -243,7 +265,10 @@ _LEAVES = st.one_of(st.integers(-9, 9), st.floats(-1, 1), st.none(), st.text("ab
 _VALUES = st.recursive(
     _LEAVES,
     lambda inner: st.one_of(
-        st.lists(inner, max_size=3), st.tuples(inner, inner), st.dictionaries(st.text("ab"), inner), st.builds(Cell, inner)
+        st.lists(inner, max_size=3),
+        st.tuples(inner, inner),
+        st.dictionaries(st.text("ab"), inner),
+        st.builds(Cell, inner),
     ),
     max_leaves=8,
 )

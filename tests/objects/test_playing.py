@@ -116,7 +116,9 @@ def test_with_no_python_the_audio_thread_neither_allocates_nor_calls_the_system(
 
 def test_with_no_python_another_rate_gives_no_instance_and_says_what_to_do():
     script = "import sys, numdssi; numdssi.load(sys.argv[1], label='amp', sample_rate=30000)"
-    result = subprocess.run([sys.executable, "-c", script, built(SOURCE)], env=NO_PYTHON, capture_output=True, text=True)
+    result = subprocess.run(
+        [sys.executable, "-c", script, built(SOURCE)], env=NO_PYTHON, capture_output=True, text=True
+    )
     assert result.returncode
     assert "amp: it was not built for 30000 Hz. Use 44100, 48000 Hz, or add 30000 to sample_rates=" in result.stderr
 

@@ -15,6 +15,7 @@ from numdssi._model.errors import BuildError, Error, Where, is_ours
 from numdssi._model.spec import PluginSpec
 
 from .. import plain
+from ..arguments import reads_rate
 from ..ports import value_before_playing
 from . import outside, planning
 from .capturing import Bag, BoundMethod, Capture, Data, Items, Node, Opaque, constant_key
@@ -27,12 +28,13 @@ _PROBES = (22050, 37123, 192000)
 _COMPILED = (*spec.AUDIO_METHODS, "activate", "deactivate", "cleanup", "_activate")
 
 
-def construct(plugin: PluginSpec, sample_rate: int) -> Any:
+def construct(plugin: PluginSpec, sample_rate: int, runs_init: bool = True) -> Any:
     """An object of the plugin's class, as `__init__` leaves it."""
     with plain.at_rate(sample_rate), np.errstate(all="ignore"):
         instance = plain.blank(plugin.declared_state, sample_rate)
         vars(instance).update({port.attribute: value_before_playing(port, sample_rate) for port in plugin.ports})
-        plain.initialise(instance)
+        if runs_init:
+            plain.initialise(instance)
     return instance
 
 
@@ -41,16 +43,28 @@ def surely_needs_python(plugin: PluginSpec) -> bool:
     return any(each.is_open for each in spec.structs_in(plugin.state)) or plain.assigns_undeclared(plugin.state)
 
 
+def may_stay_native(plugin: PluginSpec) -> bool:
+    """Whether `__init__` depends on the rate, and looks as if it compiles with the fields that are declared."""
+    structs = list(spec.structs_in(plugin.state))
+    reach = Reach([each.cls for each in structs], (), ["__init__"], is_python=False)
+    hooks = filter(None, (plain.init_hook(each.cls) for each in structs))
+    uses_rate = "sample_rate" in reach.authors_names or any(reads_rate(each, {}) for each in hooks)
+    return uses_rate and not surely_needs_python(plugin) and not _assigns_undeclared(structs, reach)
+
+
+def _assigns_undeclared(structs: Sequence[spec.Struct], reach: Reach) -> bool:
+    declared = {name for each in structs for name in (*each.fields, *dir(each.cls)) if _is_declared(each, name)}
+    return any(name not in declared for function, _ in reach.functions for name, _ in stores_of(function))
+
+
 def probably_needs_python(plugin: PluginSpec) -> bool:
     """What a build would decide, as nearly as can be told without the compiler."""
     structs = list(spec.structs_in(plugin.state))
     reach = Reach([each.cls for each in structs], (), ("__init__", *_COMPILED), is_python=False)
-    declared = {name for each in structs for name in (*each.fields, *dir(each.cls)) if _is_declared(each, name)}
-    stored = {name for function, _ in reach.functions for name, _ in stores_of(function)}
     setting_up = Reach([each.cls for each in structs], (), ["__init__"], is_python=False)
     uses_python = not setting_up.names.isdisjoint(("open", "json", "scipy", "signal", "fft", "load", "loadtxt"))
     is_ours_only = all(is_ours(function.__code__.co_filename) for function, _ in setting_up.functions)
-    return surely_needs_python(plugin) or bool(stored - declared) or (uses_python and not is_ours_only)
+    return surely_needs_python(plugin) or _assigns_undeclared(structs, reach) or (uses_python and not is_ours_only)
 
 
 def _is_declared(struct: spec.Struct, name: str) -> bool:
@@ -63,17 +77,23 @@ def control_reach(plugin: PluginSpec, capture: Capture) -> Reach:
     return Reach(classes, capture.nodes, plugin.methods & spec.CONTROL_METHODS.keys(), is_python=True)
 
 
-def constructed(plugin: PluginSpec) -> PluginSpec:
+def constructed(plugin: PluginSpec, is_native: bool = False) -> PluginSpec:
     """The plugin with its `__init__` run, for the compiler to give its objects their places."""
-    construction = Construction(plugin)
+    construction = Construction(plugin, is_native)
     contents = {id(each): each for each in construction.contents()}
     return dataclasses.replace(plugin, construction=construction, contents=tuple(contents.values()))
 
 
 class Construction:
-    """The objects that `__init__` leaves at each rate, and what `plan` makes of them."""
+    """The objects that `__init__` leaves at each rate, and what `plan` makes of them.
 
-    def __init__(self, plugin: PluginSpec) -> None:
+    With `is_native`, they are only those that the class declares, and `__init__` is compiled to run on them.
+    """
+
+    def __init__(self, plugin: PluginSpec, is_native: bool) -> None:
+        self.is_native = is_native
+        declared = [name for each in spec.structs_in(plugin.state) for name in each.fields]
+        self._entries = (*_COMPILED, "__init__", *declared) if is_native else _COMPILED
         self.notes: list[str] = []
         self._plugin = plugin
         self._arrays: dict[str, np.ndarray] = {}
@@ -90,13 +110,13 @@ class Construction:
 
     def _run(self, rate: int) -> Capture:
         with plain.at_rate(rate) as setting:
-            capture = Capture(construct(self._plugin, rate), rate, self._arrays)
+            capture = Capture(construct(self._plugin, rate, not self.is_native), rate, self._arrays)
         if not self._captures:
             classes = [each.cls for each in capture.nodes if each.cls is not dict]
             names = Reach(classes, capture.nodes, ["__init__", "__post_init__"], is_python=True).authors_names
-            self.compiled = Reach(classes, capture.nodes, _COMPILED, is_python=False)
+            self.compiled = Reach(classes, capture.nodes, self._entries, is_python=False)
             scaled = [port.attribute for port in self._plugin.ports if port.per_sample_rate]
-            self._uses_rate = setting.is_read or not names.isdisjoint(["sample_rate", *scaled])
+            self._uses_rate = not self.is_native and (setting.is_read or not names.isdisjoint(["sample_rate", *scaled]))
         self._readings[rate] = outside.read(self.compiled)
         return capture
 
@@ -140,7 +160,9 @@ class Construction:
             raise BuildError(cause, self._plugin.where, "Use fewer, or keep the data in arrays.")
         rates = tuple(each.sample_rate for each in self._captures) if self._uses_rate else ()
         texts = tuple(sorted(self.compiled.texts)) if self._plugin.needs_python else ()
-        return self._plugin.with_objects(state, heap.Heap(tables, rates, texts, tuple(s.name for *_, s in self.settings if not s.is_rate)))
+        return dataclasses.replace(self._plugin, construction=self).with_objects(
+            state, heap.Heap(tables, rates, texts, tuple(s.name for *_, s in self.settings if not s.is_rate))
+        )
 
     def may_be_absent(self, table: int, name: str) -> bool:
         """Whether an attribute comes into being after `__init__`."""
@@ -159,7 +181,7 @@ class Construction:
         """All that a build depends on, for the cache's key: texts, and the classes and functions to follow."""
         guesses = [sorted(each.summary()) for each in (self.compiled, self.graph.control)]
         yield hashlib.sha256(
-            ascii((self._uses_rate, self.graph.rates, len(self._captures), guesses)).encode()
+            ascii((self.is_native, self._uses_rate, self.graph.rates, len(self._captures), guesses)).encode()
         ).hexdigest()
         yield ascii([(s.name, list(map(_word, s.values.values()))) for *_, s in self.settings])
         for capture in self.graph.captures:

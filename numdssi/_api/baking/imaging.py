@@ -185,8 +185,6 @@ class Slots:
             is_in_place = getattr(value, "memory", None) is not None and array is value.array
             if is_in_place and attribute.is_writable:
                 key, memory, start = id(value.memory), value.memory, value.offset
-            elif getattr(value, "memory", None) is not None and spots is not None and attribute.is_writable:
-                raise Misfit(f"{fit.title(spot)} cannot be a view with gaps, or of another type", remedy="Copy it.")
             else:
                 key, memory, start = offset if value is MISSING else id(value), array, 0
             key = offset if state.is_alone and spots is None else (key, array.dtype if memory is array else None)

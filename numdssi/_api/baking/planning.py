@@ -67,6 +67,8 @@ class _Sharing:
     def __init__(self, graph: Graph, findings: Findings) -> None:
         self._holders: collections.Counter[int] = collections.Counter()
         self._changing: set[int] = set()
+        self._written: set[int] = set()
+        self._attributes: dict[int, set[tuple[int, str]]] = collections.defaultdict(set)
         for number, members in enumerate(graph.tables):
             for member in members:
                 for root, value in member.values.items():
@@ -76,6 +78,10 @@ class _Sharing:
                     for name, leaf in _leaves(value, root):
                         keys = [self._key(each) for each in leaf.values if isinstance(each, Data)]
                         self._holders.update(keys)
+                        for key in keys:
+                            self._attributes[key].add((number, name))
+                        is_written = origin.name in graph.compiled.written or NOTHING_IS_CONSTANT in findings
+                        self._written.update(keys if is_written or graph.is_controlled(origin) else ())
                         self._changing.update(keys if changes or (number, name) in findings else ())
 
     @staticmethod
@@ -84,6 +90,11 @@ class _Sharing:
 
     def is_shared(self, data: Data) -> bool:
         return self._holders[self._key(data)] > 1 or data.memory is not None
+
+    def keeps_type(self, data: Data) -> bool:
+        """Whether another attribute would miss a write to a converted copy."""
+        is_elsewhere = data.memory is not None or len(self._attributes[self._key(data)]) > 1
+        return is_elsewhere and self._key(data) in self._written
 
     def changes(self, data: Data) -> bool:
         return self._key(data) in self._changing
@@ -196,7 +207,15 @@ class _Planner:
             if is_bank and len({each.place[0] for each in first.items}) > 1:
                 remedy = "Give every voice the same kinds of attributes. They may differ in their numbers."
                 return origin.unusable("has voices that differ in kind", remedy)
-            return heap.Members(runs[0][0], first.origin.name, starts, steps, counts, is_bank, any(each.other_holders for each in column))
+            return heap.Members(
+                runs[0][0],
+                first.origin.name,
+                starts,
+                steps,
+                counts,
+                is_bank,
+                any(each.other_holders for each in column),
+            )
         if isinstance(first, Call):
             self._add(f"{name}.self", origin, [each.this for each in column])
             return heap.Method(constant_key(first.function), first.function)
@@ -277,10 +296,10 @@ class _Planner:
             cause = f"may change, and is also the module's {outside}, which compiled code reads as a constant"
             return origin.unusable(cause, f"Give it a copy: {outside}.copy()")
         shared = [each for each in arrays if sharing.is_shared(each)] if changes else []
-        if any(each.array.dtype != dtype for each in shared):
+        if any(each.array.dtype != dtype and sharing.keeps_type(each) for each in shared):
             cause = f"shares its memory with another attribute, and so cannot take {dtype} values"
             return origin.unusable(cause, f"Make it of {dtype} in the first place, or give it a copy of its own.")
-        if not all(each.array.flags.c_contiguous for each in shared):
+        if not all(each.array.flags.c_contiguous or not sharing.keeps_type(each) for each in shared):
             return self._view(name, origin, column, ndims[0])
         lengths = [{each.array.shape[axis] for each in arrays} for axis in range(0 if is_rebound else ndims[0])]
         shape = tuple(each.pop() if len(each) == 1 else None for each in lengths)

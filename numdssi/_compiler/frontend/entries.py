@@ -58,11 +58,10 @@ def _body(spec: _spec.PluginSpec, kernel: str, names: dict[str, object]) -> list
             open_loops[:] = loops
         lines.append("    " * len(loops) + statement)
 
-    structs = list(_structs(spec.state, "self"))
-    if kernel == "initialise" and spec.heap:
-        return ["install(self)"]
+    structs = list(_structs(spec.declared_state if kernel == "initialise" else spec.state, "self"))
     if kernel == "initialise":
-        for loops, path, struct in structs:
+        lines += ["install(self)"] * bool(spec.heap)
+        for loops, path, struct in () if spec.heap else structs:
             for name, state in struct.fields.items():
                 if not name.isidentifier():
                     raise BuildError(f"{name!r} cannot be the name of a field", spec.where, "Use a Python identifier.")
@@ -70,7 +69,7 @@ def _body(spec: _spec.PluginSpec, kernel: str, names: dict[str, object]) -> list
                 if default is not None and (isinstance(state, _spec.Array) or default != 0):
                     names[f"default{len(names)}"] = default
                     add(loops, f"{path}.{name} = default{len(names) - 1}")
-        for loops, path, struct in structs:
+        for loops, path, struct in () if spec.is_baked else structs:
             if hook := plain.init_hook(struct.cls):
                 positional, keywords = plain.arguments_for(hook, {}, "self.sample_rate")
                 add(loops, f"{path}.__init__({', '.join([*positional, *map('='.join, keywords.items())])})")

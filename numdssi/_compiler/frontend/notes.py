@@ -74,15 +74,21 @@ class _Tracer:
         name = getattr(variable, "name", "")
         if name not in self._known:
             self._known[name] = frozenset()
-            self._known[name] = frozenset().union(*(self._of(each, name) for each in self._flow.definitions.get(name, ())))
+            self._known[name] = frozenset().union(
+                *(self._of(each, name) for each in self._flow.definitions.get(name, ()))
+            )
         return self._known[name]
 
     def through(self, call: ir.Expr, inner: frozenset[Source]) -> frozenset[Source]:
         """A callee's sources, in its caller's terms."""
         passed, found = self._flow.arguments(call), set()
         for origin, where in inner:
-            given = self.sources(passed[origin]) if isinstance(origin, int) and origin < len(passed) else [Source(origin)]
-            found |= {each if each.origin == _SIGNAL else Source(each.origin, each.narrowed_at or where) for each in given}
+            given = (
+                self.sources(passed[origin]) if isinstance(origin, int) and origin < len(passed) else [Source(origin)]
+            )
+            found |= {
+                each if each.origin == _SIGNAL else Source(each.origin, each.narrowed_at or where) for each in given
+            }
         return frozenset(found)
 
     def _of(self, node: ir.Inst, name: str) -> frozenset[Source]:

@@ -47,9 +47,12 @@ class _Inference(typed_passes.NopythonTypeInference):
         try:
             return bool(super().run_pass(state))
         except errors.TypingError as error:
+            if "Can't return function object" in str(error):  # its last check; the type alone says which function
+                return True
             with contextlib.suppress(Exception):
                 given = state.typingctx, state.targetctx, state.func_ir, state.args, state.return_type, state.locals
                 error.all_errors = typed_passes.type_inference_stage(*given, raise_errors=False).typing_errors
+                error.all_errors = [each for each in error.all_errors if "Undecided type" not in str(each)]
             raise
 
 

@@ -57,6 +57,10 @@ class World:
                 found += [each for each in inner if each != heap.NOWHERE and each not in found]
         return False
 
+    def is_stale(self, number: int, name: str) -> bool:
+        found = self.findings.get((number, name), frozenset()) - self._planned.get((number, name), frozenset())
+        return any(each[0] != "number" for each in found)
+
     def learn(self, key: tuple[int, str], findings: Iterable[heap.Finding]) -> bool:
         """Whether the plan was made without knowing these."""
         new = frozenset(findings) - self._planned.get(key, frozenset())

@@ -41,6 +41,9 @@ def read(typer: Typer, owner: ObjectType, name: str) -> Call:
             return attributes.read(typer, owner, name)
         case heap.Unusable():
             raise refusal(attribute)
+        case heap.Constant() if owner.world.is_stale(owner.number, name):
+            # What followed from the old value might be learnt for good. This pass's mistakes are never shown.
+            raise Mistake(f"{name} is no longer a constant", "")
         case heap.Constant():
             return typer.constant(attribute.value, owner)
         case heap.Stored():

@@ -260,6 +260,8 @@ def _on_object(typer: Typer, function: Any, arguments: Kinds) -> Call | None:
         return typer.constant(issubclass(first.struct.cls, classes_in(arguments[1]) or ()), *arguments)
     if not any(isinstance(each, ObjectType) for each in arguments):
         return None
+    if function is hasattr and isinstance(arguments[1], types.StringLiteral):
+        return _has_by_now(typer, *arguments)
     if function in (getattr, setattr) and isinstance(arguments[1], types.StringLiteral):
         return _by_name(typer, function, arguments)
     if function in (bool, operator.not_, operator.truth) or function not in _OPERATORS:
@@ -283,11 +285,25 @@ def has_attribute(owner: types.Type, name: str) -> bool:
     return in_class or name in owner.table.attributes
 
 
+def _has_by_now(typer: Typer, owner: ObjectType, key: types.StringLiteral) -> Call | None:
+    """`hasattr`, of an attribute that is first assigned while playing."""
+    name, given = key.literal_value, (owner, key)
+    if not owner.world.construction.may_be_absent(owner.number, name):
+        return typer.constant(has_attribute(owner, name) or name == "sample_rate", *given)
+    if isinstance(owner.table.attributes.get(name), heap.Maybe):
+        return binding.rearranged(reading.read(typer, owner, f"{name}.present"), [binding.argument(given, 0)], given)
+    is_new = owner.world.learn((owner.number, name), [("none",)])
+    return Call(types.boolean, given, lambda lower, values: llvm.I1(0)) if is_new else None
+
+
 def _by_name(typer: Typer, function: Any, arguments: Kinds) -> Call:
     owner, name = arguments[0], arguments[1].literal_value
     parts = [binding.argument(arguments, position) for position in (0, 2)[: len(arguments) - 1]]
     if function is setattr:
         return binding.rearranged(writing.write(typer, owner, name, arguments[2]), parts, arguments)
+    if arguments[2:] and owner.world.construction.may_be_absent(owner.number, name):
+        remedy = f"Give {name} that default in __init__, and write self.{name} here."
+        raise Mistake(f"compiled code cannot tell whether {name} has been assigned yet", remedy)
     if arguments[2:] and not has_attribute(owner, name) and name != "sample_rate":
         return Call(arguments[2], arguments, lambda lower, values: lower.share(arguments[2], values[2]))
     return binding.rearranged(reading.read(typer, owner, name), parts[:1], arguments)
