@@ -25,6 +25,7 @@ from numdssi._model.errors import Where
 from . import diagnosis, lasting, printing, rewriting
 from .faults import fail_if
 from .kinds import Call, Misplaced, strong
+from .renaming import rename_within
 from .variables import lists
 
 if TYPE_CHECKING:
@@ -151,6 +152,8 @@ class Prepare(FunctionPass):
                 if isinstance(statement, ir.Assign) and isinstance(statement.value, ir.Expr):
                     _type_list(block, statement, widths, statement.target.name in assigned)
         _check_bindings(blocks, state.func_id.code)
+        for block in blocks.values():
+            rename_within(block)
         state.func_ir._definitions = build_definitions(blocks)
         return True
 
