@@ -85,8 +85,9 @@ It steps the voices `first + bit`, for each bit of `mask`, up to the first frame
 something unusual, and returns that frame; or -1 if these voices are better played one by one.
 """
 
-MATHS = re.compile(r"numdssi\.(\w+)\.f32x(\d+)")
+MATHS = re.compile(r"numdssi\.(\w+)\.(f32|f64|short)x(\d+)")
+"""A function of `maths`: its name, its precision and its lanes."""
 
 
-def maths(name: str, lanes: int = 1) -> str:
-    return f"numdssi.{name}.f32x{lanes}"
+def maths(name: str, lanes: int = 1, precision: str = "f32") -> str:
+    return f"numdssi.{name}.{precision}x{lanes}"

@@ -89,7 +89,6 @@ def said(tmp_path_factory):
         ("section", "filters in series run side by side"),
         ("tick", "across voices, tick not vectorised: it assigns to something that all the voices share (at shared)"),
         ("wide", "a float32 meets a float64 here"),
-        ("wide", "sin is worked out in float64"),
     ],
 )
 def test_each_loop_is_explained_at_its_line(said, line, words):

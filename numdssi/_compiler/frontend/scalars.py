@@ -109,15 +109,7 @@ def _divide(a: types.Type, b: types.Type) -> Call:
 
 
 def _real_modulo(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
-    if a.type == llvm.F32:
-        return maths(builder, "mod", a, b)
-    if isinstance(getattr(b, "constant", None), float) and math.frexp(b.constant)[0] == 0.5:  # then this is exact
-        return builder.fsub(a, builder.fmul(maths(builder, "floor", builder.fdiv(a, b)), b))
-    rest, zero = maths(builder, "fmod", a, b), a.type(0.0)
-    signs_differ = builder.xor(builder.fcmp_ordered("<", rest, zero), builder.fcmp_ordered("<", b, zero))
-    return builder.select(
-        builder.and_(builder.fcmp_ordered("!=", rest, zero), signs_differ), builder.fadd(rest, b), rest
-    )
+    return llvm.call(builder, markers.maths("mod", 1, a.type.intrinsic_name), a.type, (a, b), pure=True)
 
 
 def _whole_modulo(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, signed: bool) -> ir.Value:

@@ -1,5 +1,6 @@
-"""Branch-free float32 functions as LLVM IR, for any vector width. docs/maths.md has their bounds and methods.
+"""Inline functions as LLVM IR, for any vector width. docs/maths.md has their bounds and methods.
 
+Each comes in three precisions: "f32", "f64", and "short", which is float64 with the accuracy that a float32 can show.
 Within a level every width gives the same bits. `pow` and `mod` choose cheaper code for constant arguments through
 `llvm.is.constant`, so they must be inlined before a pass lowers that: any of LLVM's standard pipelines does so.
 """
@@ -9,7 +10,8 @@ from collections.abc import Callable, Mapping
 
 from numdssi._model.targets import Level
 
-from . import exponentials, rounding, trigonometry
+from .. import markers
+from . import doubles, exponentials, library, rounding, trigonometry
 from .emit import Body, Value
 
 # name: (how to emit it, arguments, operations, latency in cycles). The costs are those of x86-64-v4 on a Zen 4.
@@ -39,16 +41,30 @@ _TABLE: dict[str, tuple[Callable[..., Value], int, int, int]] = {
 FUNCTIONS: Mapping[str, int] = {name: row[1] for name, row in _TABLE.items()}
 """How many arguments each function takes."""
 
-COST: Mapping[str, tuple[int, int]] = {name: (row[2], row[3]) for name, row in _TABLE.items()}
-"""Roughly, each function's operations and its latency in cycles."""
+APPROXIMATE = tuple(name for name, row in _TABLE.items() if row[0].__module__ != rounding.__name__)
+"""Those that have a short form. The others are exact."""
+
+_DEARER = {"f32": 1.0, "short": 1.0, "f64": 1.5}
+
+
+def cost(name: str, precision: str) -> tuple[int, int]:
+    """Roughly, a function's operations and its latency in cycles."""
+    factor = _DEARER[precision] if name in APPROXIMATE else 1
+    return round(factor * _TABLE[name][2]), round(factor * _TABLE[name][3])
 
 
 @functools.cache
-def define(name: str, lanes: int, level: Level) -> str:
-    """The IR of `@"numdssi.{name}.f32x{lanes}"`, after the declarations that it needs, one to a line."""
-    body = Body(lanes, level)
-    arguments = [Value(body, "float", f"%{letter}") for letter in "xy"[: FUNCTIONS[name]]]
-    result = _TABLE[name][0](*arguments)
-    head = f'{result.type} @"numdssi.{name}.f32x{lanes}"({", ".join(map(str, arguments))})'
-    lines = [f"  {register} = {instruction}" for instruction, register in body.names.items()]
-    return "\n".join([*body.declarations, f"define internal {head} alwaysinline {{", *lines, f"  ret {result}", "}\n"])
+def define(name: str, lanes: int, level: Level, precision: str = "f32") -> str:
+    """The IR of a function that `markers.maths` names, after the declarations that it needs, one to a line."""
+    body, emit, symbol = Body(lanes, level, precision), _TABLE[name][0], markers.maths(name, lanes, precision)
+    arguments = [Value(body, body.kind, f"%{letter}") for letter in "xy"[: FUNCTIONS[name]]]
+    if precision == "f32" or name not in APPROXIMATE:
+        result = emit(*arguments)
+    elif level.has_fma:
+        result = getattr(doubles, emit.__name__)(*arguments)
+    else:
+        result, body.unusual = arguments[0], body.constant(1, "i1")
+    ending, helper = library.ending(name, f"{symbol}.library", arguments, result)
+    lines = [f"{register} = {instruction}" for instruction, register in body.names.items()]
+    head = f'define internal {result.type} @"{symbol}"({", ".join(map(str, arguments))}) alwaysinline {{'
+    return "\n".join([*body.declarations, *helper, head, *lines, *ending, "}\n"])

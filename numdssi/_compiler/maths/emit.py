@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from numdssi._model.targets import Level
 
 _SUFFIX = {"float": "f32", "double": "f64"}
+_SAME_SIZE = {"float": "i32", "double": "i64", "i32": "float", "i64": "double"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class Value:
         return self.body.add(kind or self.kind, f"{operation} {self}, {self.like(other).text}")
 
     def _arithmetic(self, operation: str, other: Operand) -> Value:
-        return self._apply(operation if self.kind == "i32" else f"f{operation}", other)
+        return self._apply(f"f{operation}" if self.kind in _SUFFIX else operation, other)
 
     def __add__(self, other: Operand) -> Value:
         return self._arithmetic("add", other)
@@ -70,6 +71,10 @@ class Value:
     def __rshift__(self, count: int) -> Value:
         return self._apply("ashr", count)
 
+    def shifted_down(self, count: int) -> Value:
+        """With zeros coming in, where `>>` copies the sign."""
+        return self._apply("lshr", count)
+
     def __lt__(self, other: Operand) -> Value:
         return self._apply("fcmp olt", other, "i1")
 
@@ -77,16 +82,16 @@ class Value:
         return self._apply("fcmp ogt", other, "i1")
 
     def equals(self, other: Operand) -> Value:
-        return self._apply("icmp eq" if self.kind == "i32" else "fcmp oeq", other, "i1")
+        return self._apply("fcmp oeq" if self.kind in _SUFFIX else "icmp eq", other, "i1")
 
     def cast(self, operation: str, kind: str) -> Value:
         return self.body.add(kind, f"{operation} {self} to {self.body.type_of(kind)}")
 
     def bits(self) -> Value:
-        return self.cast("bitcast", "i32")
+        return self.cast("bitcast", _SAME_SIZE[self.kind])
 
     def as_float(self) -> Value:
-        return self.cast("bitcast", "float")
+        return self.cast("bitcast", _SAME_SIZE[self.kind])
 
     def wide(self) -> Value:
         return self.cast("fpext", "double")
@@ -119,8 +124,11 @@ Operand = Value | float
 class Body:
     """The instructions of one function."""
 
-    def __init__(self, lanes: int, level: Level) -> None:
+    def __init__(self, lanes: int, level: Level, precision: str = "f32") -> None:
         self.lanes, self.level = lanes, level
+        self.kind, self.is_short = "float" if precision == "f32" else "double", precision == "short"
+        self.unusual: Value | None = None
+        """The lanes whose result is left to the C library."""
         self.has_avx512 = level.cpu == "x86-64-v4"
         self.declarations: dict[str, None] = {}
         self.names: dict[str, str] = {}
@@ -138,7 +146,8 @@ class Body:
     def add(self, kind: str, instruction: str) -> Value:
         return Value(self, kind, self.name(instruction))
 
-    def constant(self, number: float, kind: str = "float") -> Value:
+    def constant(self, number: float, kind: str | None = None) -> Value:
+        kind = kind or self.kind
         if kind in _SUFFIX:
             text = "0x" + struct.pack(">d", single(number) if kind == "float" else number).hex().upper()
         else:

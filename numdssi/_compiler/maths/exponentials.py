@@ -1,6 +1,7 @@
 """Exponentials, logarithms, powers and hyperbolic functions."""
 
 import math
+from collections.abc import Callable
 
 from . import coefficients
 from .emit import Value, at_least, at_most, avx512, estrin, fma, horner, select
@@ -55,12 +56,12 @@ def expm1(x: Value) -> Value:
     return select(whole.equals(0), near, fma(half_scale, near, half_scale - 0.5) * 2)
 
 
-def sinh(x: Value) -> Value:
+def sinh(x: Value, expm1: Callable[[Value], Value] = expm1) -> Value:
     grown = expm1(abs(x))
     return (grown * (0.5 / (grown + 1) + 0.5)).call("copysign", x)
 
 
-def cosh(x: Value) -> Value:
+def cosh(x: Value, exp: Callable[[Value], Value] = exp) -> Value:
     grown = exp(abs(x))
     return at_least(fma(grown, 0.5, 0.5 / grown), 1)
 
@@ -106,7 +107,7 @@ def log10(x: Value) -> Value:
     return _logarithm(x, coefficients.LOG10, math.log10(2))
 
 
-def log1p(x: Value) -> Value:
+def log1p(x: Value, log: Callable[[Value], Value] = log) -> Value:
     total = x + 1
     lost = (x - (total - 1)) / total
     return log(total) + select(abs(lost) < 1, lost, 0)

@@ -1,7 +1,8 @@
 """From the front end's IR to optimised IR for each CPU level.
 
 LLVM simplifies the code, but the vectorising is ours, because it has to get past bounds checks, recurrences and delay
-lines. `pipeline` lists the passes. None changes a result, except `order-sums` and the sums of `find-reductions`.
+lines. `pipeline` lists the passes. None changes a result, except `order-sums`, the sums of `find-reductions`, and the
+two that choose float64 functions.
 """
 
 import functools
@@ -22,14 +23,21 @@ from .emitting.voices import never_together, voice_lanes
 from .emitting.writer import UNROLL_DEFINITION
 from .explain import Explanation, line_of
 from .ir import assembly
-from .pipeline import CHEAPEN, ORDER_SUMS, UNROLL, VECTORISE, Pipeline
+from .pipeline import CHEAPEN, INLINE_FLOAT64, ORDER_SUMS, SHORTEN_FLOAT64, UNROLL, VECTORISE, Pipeline
 from .scalar import references, simplifying, standins, support, temporaries
 from .scalar.audit import audit
 from .scalar.cheapening import cheapen
+from .scalar.precision import inline_float64, shorten_float64
 from .scalar.sums import order_sums
 from .scalar.unrolling import mark_short_loops
 
 _DEEPEST_UNROLLING = 2
+_REWRITES = (
+    (INLINE_FLOAT64, inline_float64),
+    (SHORTEN_FLOAT64, shorten_float64),
+    (ORDER_SUMS, order_sums),
+    (CHEAPEN, cheapen),
+)
 
 
 class VectoriserWarning(RuntimeWarning):
@@ -78,7 +86,7 @@ class AudioCode:
         module = self._unrolled(module) if self._pipeline.runs(UNROLL) else module
         for function in module.functions.values():
             self._pipeline.show(UNROLL, function.name, function.__str__)
-            for name, rewrite in ((ORDER_SUMS, order_sums), (CHEAPEN, cheapen)):
+            for name, rewrite in _REWRITES:
                 if self._pipeline.runs(name):
                     rewrite(function)
                 self._pipeline.show(name, function.name, function.__str__)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from numdssi._model.errors import Where
 from numdssi._model.targets import Level
 
-from .ir.assembly import Function, Instruction, Module
+from .ir.assembly import Function, Module
 from .ir.flow import Flow, Loop
 from .ir.graph import Unsupported
 
@@ -70,11 +70,6 @@ class Explanation:
             for each in function.blocks[label].instructions:
                 if each.op == "fpext":
                     self.add(module.where(each), "a float32 meets a float64 here, and the work goes on in float64")
-                elif _is_float64_call(each) and (everywhere or not flow.innermost[label].children):
-                    self.add(
-                        module.where(each),
-                        f"{each.parts.detail.split('.')[1]} is worked out in float64, by the C library",
-                    )
 
     def lines(self, levels: Sequence[Level]) -> list[str]:
         names = [level.name for level in levels]
@@ -83,9 +78,3 @@ class Explanation:
             for where in sorted(self._notes)
             for text, details in self._notes[where].items()
         ]
-
-
-def _is_float64_call(instruction: Instruction) -> bool:
-    name = instruction.parts.detail.split(".") if instruction.op == "call" else []
-    slow = ("sin", "cos", "tan", "tanh", "exp", "exp2", "log", "log2", "log10", "pow")
-    return len(name) == 3 and name[0] == "llvm" and name[1] in slow and name[2] == "f64"

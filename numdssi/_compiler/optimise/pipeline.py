@@ -45,7 +45,8 @@ class Pass(NamedTuple):
 
 
 # These work on whole functions, in `AudioCode`. The last runs `PASSES` on each loop, for each CPU level.
-UNROLL, ORDER_SUMS, CHEAPEN, VECTORISE = FUNCTION_PASSES = ("unroll", "order-sums", "cheapen", "vectorise")
+FUNCTION_PASSES = ("unroll", "inline-float64", "shorten-float64", "order-sums", "cheapen", "vectorise")
+UNROLL, INLINE_FLOAT64, SHORTEN_FLOAT64, ORDER_SUMS, CHEAPEN, VECTORISE = FUNCTION_PASSES
 
 PASSES = (
     Pass("convert", lambda plan: None, ALL, is_required=True),  # `planning.converting` has made the plan

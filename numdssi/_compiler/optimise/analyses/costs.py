@@ -21,15 +21,13 @@ _INNER_ITERATIONS = 16
 
 
 def is_libm(node: Node) -> bool:
-    is_instruction = any(
-        name in node.callee for name in ("fmuladd", "fabs", "sqrt", "copysign", "mum", "floor", "trunc")
-    )
-    return node.op == "call" and node.type == "double" and not is_instruction
+    is_instruction = any(name in node.callee for name in ("fmuladd", "fabs", "sqrt", "copysign", "mum", "fence"))
+    return node.op == "call" and node.type == "double" and not (is_instruction or markers.MATHS.fullmatch(node.callee))
 
 
 def cost(node: Node) -> tuple[int, int]:
     if maths := markers.MATHS.fullmatch(node.callee):
-        operations, latency = _maths.COST[maths[1]]
+        operations, latency = _maths.cost(maths[1], maths[2])
         return operations, 0 if maths[1] == "mod" else latency  # a branch takes it out of the recurrence
     if node.op == "loop":
         return _INNER_ITERATIONS * 4 * len(node.body or ()) + _INNER_ITERATIONS * 4, _INNER_ITERATIONS * 4

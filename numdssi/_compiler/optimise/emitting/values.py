@@ -300,10 +300,10 @@ class Values:
 
     def _call(self, node: Node, kinds: list[str], result: str, typed: list[str], width: int) -> str:
         writer, callee = self.writer, node.callee
-        if callee == markers.maths("mod") and width == 1 and node in self.plan.recurrent:
-            return self._wrapped_phase(*typed)
         if maths := markers.MATHS.fullmatch(callee):
-            callee = markers.maths(maths[1], width)
+            if maths[1] == "mod" and width == 1 and node in self.plan.recurrent:
+                return self._wrapped_phase(node, *typed)
+            callee = markers.maths(maths[1], width, maths[2])
         elif intrinsic := INTRINSIC.fullmatch(callee):
             callee = f"llvm.{intrinsic[1]}.{f'v{width}' * (width > 1)}{assembly.SUFFIXES.get(kinds[0], kinds[0])}"
             typed = [typed[0], "i1 false"] if intrinsic[1] == "abs" else typed
@@ -319,18 +319,17 @@ class Values:
             return vector
         return writer.value(f"call {result} @{callee}({', '.join(typed)})")
 
-    def _wrapped_phase(self, value: str, period: str) -> str:
+    def _wrapped_phase(self, node: Node, value: str, period: str) -> str:
         """A phase is nearly always in range already. A branch on that takes the remainder out of the recurrence."""
-        writer = self.writer
-        result = writer.variable("float", value.partition(" ")[2])
-        is_positive, bits = writer.value(f"fcmp ogt {period}, 0.0"), writer.value(f"bitcast {period} to i32")
-        limit = writer.value(f"select i1 {is_positive}, i32 {bits}, i32 0")
-        with writer.only_if(
-            writer.value(f"icmp uge i32 {writer.value(f'bitcast {value} to i32')}, {limit}"), is_rare=True
-        ):
+        writer, kind, whole = self.writer, node.type, f"i{8 * assembly.SIZES[node.type]}"
+        result = writer.variable(kind, value.partition(" ")[2])
+        is_positive, bits = writer.value(f"fcmp ogt {period}, 0.0"), writer.value(f"bitcast {period} to {whole}")
+        limit = writer.value(f"select i1 {is_positive}, {whole} {bits}, {whole} 0")
+        is_outside = writer.value(f"icmp uge {whole} {writer.value(f'bitcast {value} to {whole}')}, {limit}")
+        with writer.only_if(is_outside, is_rare=True):
             writer.pin()
-            writer.put("float", writer.value(f"call float @{markers.maths('mod')}({value}, {period})"), result)
-        return writer.get("float", result)
+            writer.put(kind, writer.value(f"call {kind} @{node.callee}({value}, {period})"), result)
+        return writer.get(kind, result)
 
     def last(self, node: Node) -> str:
         """The value in the last lane that is in use."""

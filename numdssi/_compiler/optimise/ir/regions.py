@@ -15,6 +15,7 @@ INTRINSIC = re.compile(
     r"llvm\.(fabs|sqrt|arithmetic\.fence|fmuladd|copysign|minimum|maximum|minnum|maxnum|[su]min|[su]max|abs|fsh[lr]|[su](?:add|sub)\.sat"
     r"|floor|ceil|trunc|rint|a?sin|a?cos|a?tan|atan2|sinh|cosh|tanh|exp|exp2|log|log2|log10|pow)\.[if]\d+"
 )
+_INSTRUCTION = re.compile(r"llvm\.(fabs|sqrt|fmuladd|copysign|m..imum|m..num)\.")
 _IGNORED = ("llvm.assume", "llvm.lifetime.", "llvm.experimental.noalias")
 _PURE = assembly.BINARY | assembly.CASTS | {"icmp", "fcmp", "select", "fneg", "freeze", "getelementptr"}
 _OPERATIONS = (markers.OPAQUE, markers.WITHIN, markers.HELD, markers.MOVED, markers.MODULO)
@@ -272,7 +273,7 @@ class Region:
             return graph.pure(op, parts.type, *args, predicate=parts.detail)
         if parts.detail in _OPERATIONS:
             return graph.pure(parts.detail.partition(".")[2], parts.type, *args)
-        if INTRINSIC.fullmatch(parts.detail) and parts.type != "double":
+        if INTRINSIC.fullmatch(parts.detail) and (parts.type != "double" or _INSTRUCTION.match(parts.detail)):
             return graph.pure("call", parts.type, *args, callee=parts.detail)
         return graph.add(Node("call", parts.type, tuple(args), when, callee=parts.detail))
 

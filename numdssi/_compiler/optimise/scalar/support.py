@@ -63,7 +63,7 @@ divide:
 def _definition(name: str, level: Level, voices: int) -> str | None:
     inline = "define internal {} @" + name + "({}) alwaysinline {{ ret {} }}"
     if maths := markers.MATHS.fullmatch(name):
-        return _maths.define(maths[1], int(maths[2]), level)
+        return _maths.define(maths[1], int(maths[3]), level, maths[2])
     if modulo := re.fullmatch(rf"{markers.MODULO}(?:\.v(\d+)i(\d+))?", name):
         return _modulo(name, int(modulo[1] or 1), int(modulo[2] or 64))
     return {
@@ -88,9 +88,13 @@ def defining(text: str, definitions: dict[str, str]) -> str:
 
 
 def declaring_maths(text: str) -> str:
-    """Declares the one function that `cheapening` may add."""
-    name = markers.maths("trunc")
-    return defining(text, {name: f"declare float @{name}(float) nounwind willreturn speculatable memory(none)"})
+    """Declares the functions that `precision` and `cheapening` have added."""
+    declarations = {}
+    for found in markers.MATHS.finditer(text):
+        kind = "float" if found[2] == "f32" else "double"
+        head = f"{kind} @{found[0]}({', '.join([kind] * _maths.FUNCTIONS[found[1]])})"
+        declarations[found[0]] = f"declare {head} nounwind willreturn speculatable memory(none)"
+    return defining(text, declarations)
 
 
 def _declared(line: str) -> str | None:
