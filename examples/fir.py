@@ -20,7 +20,7 @@ class Fir:
     def __init__(self, sample_rate):
         self.taps = np.zeros(TAPS, np.float32)
         self.taps[TAPS // 2] = 1.0  # until it is configured, it only delays
-        self.history = np.zeros(TAPS - 1 + numdssi.MAX_BLOCK, np.float32)
+        self.history = np.zeros(TAPS - 1, np.float32)
         self.latency = TAPS // 2
 
     def configure(self, key, value):
@@ -34,9 +34,6 @@ class Fir:
         self.history[:] = 0.0
 
     def run(self, n):
-        self.history[TAPS - 1 : TAPS - 1 + n] = self.input
-        self.output[:] = 0.0
-        for k in range(TAPS):
-            self.output[:] += self.taps[TAPS - 1 - k] * self.history[k : k + n]
-        for k in range(TAPS - 1):
-            self.history[k] = self.history[k + n]
+        signal = np.concatenate((self.history, self.input))
+        self.output[:] = np.convolve(signal, self.taps, "valid")
+        self.history[:] = signal[n:]

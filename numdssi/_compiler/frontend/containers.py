@@ -12,7 +12,7 @@ from numba.core import cgutils, types
 
 from numdssi._model import readings
 
-from . import binding, diagnosis, llvm, scalars
+from . import binding, closures, diagnosis, llvm, scalars
 from .faults import fail_if
 from .kinds import Call, Known, Mistake, is_real, is_real_tuple, nothing, shown
 
@@ -59,6 +59,8 @@ def resolve(
         return typer.call(
             range if all(types.unliteral(each) == types.int64 for each in arguments) else np.arange, arguments
         )
+    if function in (closures.closure, closures.settled):
+        return closures.resolve(function, *arguments)
     if function is range and not keywords:
         return _range(typer, arguments)
     if function is enumerate and list(keywords) == ["start"]:

@@ -22,7 +22,7 @@ import numpy as np
 from numdssi._api.plain import unwrapped
 from numdssi._model.errors import Where
 
-from . import binding, containers, printing, statements
+from . import binding, closures, containers, printing, statements
 from .fusion import chains
 from .kinds import NOTHING, Misplaced
 
@@ -134,6 +134,8 @@ class _Rewriter(ast.NodeTransformer):
         self._definition = definition
 
     def may_change(self, node: ast.AST) -> bool:
+        if isinstance(node, ast.FunctionDef):
+            return bool(closures.Conversion(node).moved)
         if isinstance(node, ast.Call):
             function = self._value(node.func)
             is_special = function is print or function is np.array or self._fold_of(node) is not None
@@ -180,6 +182,8 @@ class _Rewriter(ast.NodeTransformer):
         return ast.copy_location(ast.Call(self._named(function, place), arguments, []), place)
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
+        if (conversion := closures.Conversion(node)).moved:
+            conversion.apply(lambda inner: self.compiled(self.visit(inner)), self._named)
         statements.freeze_lists(node, self._value)
         return self.generic_visit(node)
 

@@ -89,25 +89,6 @@ def _pad_evenly(i: Any, array: Any, pad_width: int) -> Any:
     return _pad(i, array, (pad_width, pad_width))
 
 
-def _convolve(i: Any, a: Any, v: Any, mode: str = "") -> Any:
-    if i is None:
-        if len(a) == 0 or len(v) == 0:
-            raise ValueError("convolve takes no empty array")
-        return len(a) + len(v) - 1
-    first, last = max(0, i - len(v) + 1), min(i + 1, len(a))
-    return np.dot(a[first:last], v[i - last + 1 : i - first + 1][::-1])
-
-
-def _convolve_same(i: Any, a: Any, v: Any, mode: str) -> Any:
-    shorter = min(len(a), len(v))
-    return _convolve(i, a, v) - shorter + 1 if i is None else _convolve(i + (shorter - 1) // 2, a, v)
-
-
-def _convolve_valid(i: Any, a: Any, v: Any, mode: str) -> Any:
-    shorter = min(len(a), len(v))
-    return _convolve(i, a, v) - 2 * (shorter - 1) if i is None else _convolve(i + shorter - 1, a, v)
-
-
 def _interp(i: Any, x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
     return len(x) if i is None else interpolate(x[i], xp, fp, left, right)
 
@@ -159,7 +140,6 @@ _SERIES: dict[Any, tuple[Any, ...]] = {
     np.diff: (_diff,),
     np.tile: (_tile,),
     np.pad: (_pad_evenly, _pad),
-    np.convolve: (_convolve, _convolve_same, _convolve_valid),
     np.interp: (_interp,),
     np.polyval: (_polyval,),
     **dict.fromkeys((np.dot, np.matmul, operator.matmul), _PRODUCTS),
@@ -170,15 +150,12 @@ _SERIES: dict[Any, tuple[Any, ...]] = {
     np.random.randint: (_randint,),
 }
 _WHOLE_NUMBERS = {"shape", "num", "shift", "reps", "size"}
-_ROWS = {"a", "array", "v", "x", "xp", "fp", "p"}
-_MODES = {_convolve: "full", _convolve_same: "same", _convolve_valid: "valid"}
+_ROWS = {"a", "array", "x", "xp", "fp", "p"}
 
 
 def _fits(form: Callable[..., Any], given: dict[str, types.Type]) -> bool:
     if form in _PRODUCTS:
         return [getattr(kind, "ndim", 0) for kind in given.values()] == ([2, 1] if form is _PRODUCTS[0] else [1, 2])
-    if form in _MODES and getattr(given.get("mode", types.literal("full")), "literal_value", None) != _MODES[form]:
-        return False
     if "size" in inspect.signature(form).parameters and "size" not in given:
         return False
     for name, kind in given.items():
@@ -187,7 +164,7 @@ def _fits(form: Callable[..., Any], given: dict[str, types.Type]) -> bool:
         elif name in _ROWS:
             fits = getattr(as_array(kind), "ndim", 0) == 1
         else:
-            fits = name in ("dtype", "mode", "pad_width") or is_real(kind) or kind is types.none
+            fits = name in ("dtype", "pad_width") or is_real(kind) or kind is types.none
         if not fits:
             return False
     return True
