@@ -1,8 +1,11 @@
 """Finds the routine that replaces a function."""
 
+import functools
 import sys
 from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from . import convolution, design, filters, fourier, joining, matrices, numbers, reductions, selecting, shaping, sorting
 from .tracing import ROUTINES
@@ -19,4 +22,5 @@ def original(path: str) -> Any:
 
 def routine_for(function: object) -> Callable[..., Any] | None:
     candidates = ROUTINES.get(getattr(function, "__name__", ""), {})
-    return next((routine for path, routine in candidates.items() if original(path) is function), None)
+    general = functools.partial(numbers.element_wise, function) if isinstance(function, np.ufunc) else None
+    return next((routine for path, routine in candidates.items() if original(path) is function), general)

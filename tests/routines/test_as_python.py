@@ -1,6 +1,7 @@
 """The routines as ordinary Python, against the functions that they replace."""
 
 import ast
+import re
 
 import numpy as np
 import pytest
@@ -29,7 +30,11 @@ def noise(length, seed=0):
 
 
 def is_call_of_a_function(text):
-    return text.startswith(tuple(NAMES)) and isinstance(ast.parse(text).body[0].value, ast.Call) and "expit" not in text
+    return (
+        text.startswith(tuple(NAMES))
+        and isinstance(ast.parse(text).body[0].value, ast.Call)
+        and not re.search("expit|tanh", text)
+    )
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -193,6 +193,8 @@ _CALLS = {
     """,
     "selecting": """
         ! x[x > 0]
+        ! [0.5 * i for i in range(len(v))] * v + v * range(7)
+        ! np.tanh([0.5 * i for i in range(k)])
         ! x[np.where(x < 0)]
         np.flatnonzero(m > 0)
         ! np.bincount((4 * np.abs(v)).astype(np.int64), v, 20)

@@ -126,7 +126,9 @@ class Conversion:
         """The variables that it uses, itself or through other inner functions."""
         names = self._captured(function)
         for name in names:
-            names += [each for each in self._captured(self._names[name]) if each not in names] if name in self._names else []
+            names += (
+                [each for each in self._captured(self._names[name]) if each not in names] if name in self._names else []
+            )
         return names
 
     def _ancestors(self, node: ast.AST) -> Iterator[ast.AST]:
@@ -155,7 +157,9 @@ class Conversion:
         is_needed = any(not self._is_written_constant(name) for each in passed if each for name in self._captured(each))
         if not is_needed or any(isinstance(each, ast.Nonlocal) for each in ast.walk(self._definition)):
             return []
-        is_movable = all(_defaults(each) is not None and self._name_of(each) not in self._reached(each) for each in inner)
+        is_movable = all(
+            _defaults(each) is not None and self._name_of(each) not in self._reached(each) for each in inner
+        )
         is_movable = is_movable and all(isinstance(each, ast.Lambda) or self._name_of(each) for each in inner)
         are_brief = all(self._taker(each) or not self._may_change(self._function_at(each)) for each in self._mentions)  # type: ignore[arg-type]
         return inner if is_movable and are_brief else []
@@ -181,7 +185,9 @@ class Conversion:
         class Replacing(ast.NodeTransformer):
             def visit(self, node: Any) -> Any:
                 result = changes.get(node) or self.generic_visit(node)
-                return ast.copy_location(ast.Call(named(settled, node), [result], []), node) if node in takers else result
+                return (
+                    ast.copy_location(ast.Call(named(settled, node), [result], []), node) if node in takers else result
+                )
 
         Replacing().generic_visit(self._definition)
 
