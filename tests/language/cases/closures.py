@@ -26,7 +26,7 @@ def same(value):
 def run_lambda_given_to_a_solver(b):
     for i in range(len(b)):
         x = b[i]
-        b[i] = newton(lambda v: v + v**3 - x, slope=lambda v: 1 + 3 * v * v, guess=x)
+        b[i] = newton(lambda v: v + v**3 - x, slope=lambda v: 1 + 3 * v * v, guess=x)  # noqa: B023
     return b
 
 
