@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from .lowering import Lower
 
 _MISMATCH = "ValueError: the arrays differ in shape"
+_NO_BROADCAST = " (for one of a single element, write a[0])"
 
 
 @dataclass
@@ -166,7 +167,7 @@ def _check_shapes(lower: Lower, term: Term, shape: Sequence[ir.Value]) -> None:
             differs = builder.icmp_signed("!=", length, wanted)
             if len(shape) > 1:
                 differs = builder.and_(differs, builder.icmp_signed("!=", length, llvm.I64(1)))
-            fail_if(builder, differs, _MISMATCH)
+            fail_if(builder, differs, _MISMATCH + _NO_BROADCAST * (len(shape) == 1))
 
 
 def settle(lower: Lower, term: Term) -> None:

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from .lowering import Lower
     from .typer import Typer
 
+_FARTHEST_CALLEE = 64  # statements
 _HANDLER = "compiled code cannot use try or with", "Test the condition with if. A fault silences just one block."
 _KEYWORDS = "compiled code cannot use ** in a call", "Name each argument."
 _DICT = "compiled code cannot make a dict", "Use an array or a tuple, or a module-level dict with fixed keys."
@@ -180,13 +181,36 @@ def _prepare(block: ir.Block, statement: ir.Stmt) -> None:
         block.body.append(statement)
 
 
+def _callee(block: ir.Block, call: ir.Expr) -> object:
+    """What is called, if it is a global or a module's attribute that was looked up just before."""
+
+    def value_of(variable: ir.Var) -> object:
+        recent = (each for each in block.body[:-_FARTHEST_CALLEE:-1] if isinstance(each, ir.Assign))
+        source = next((each.value for each in recent if each.target == variable), None)
+        if (
+            isinstance(source, ir.Expr)
+            and source.op == "getattr"
+            and inspect.ismodule(holder := value_of(source.value))
+        ):
+            return vars(holder).get(source.attr)
+        return source.value if isinstance(source, ir.Global | ir.FreeVar) else None
+
+    return value_of(call.func)
+
+
 def _type_list(block: ir.Block, statement: ir.Assign, widths: lists.Widths, is_for_field: bool) -> None:
     """Respell the last statement, if it makes a list whose own items do not say what it will hold."""
     made, loc = statement.value, statement.loc
+    if made.op == "call" and not is_for_field and _callee(block, made) is collections.deque:
+        block.body.pop()
+        statement.value = _add_call(
+            block, lasting.local, [_add(block, made), _add(block, ir.Const(loc.line, loc))], loc
+        )
+        block.body.append(statement)
+        return
     kind = list if made.op == "build_list" and not made.items else None
     if made.op == "call" and not (made.args or made.kws or made.vararg):
-        callee = next((each.value for each in block.find_insts(ir.Assign) if each.target == made.func), None)
-        kind = next((each for each in (list, set) if isinstance(callee, ir.Global) and callee.value is each), None)
+        kind = next((each for each in (list, set) if _callee(block, made) is each), None)
     width = widths.get(Where(loc.filename, loc.line)) if made.op == "build_list" else None
     is_bare = kind and is_for_field
     if not is_bare and not width:

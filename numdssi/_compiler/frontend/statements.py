@@ -30,6 +30,9 @@ def freeze_lists(definition: ast.FunctionDef, value_of: Resolver) -> None:
             is_numpy = str(getattr(function, "__module__", "")).startswith("numpy")
             return is_numpy or any(function is each for each in _READERS)
         if isinstance(parent, ast.Assign):
+            is_nested = any(isinstance(each, ast.List) for each in getattr(node, "elts", ()))
+            if is_nested and any(_is_changed(definition, getattr(each, "id", "")) for each in parent.targets):
+                return False
             return all(is_copied_to(each) for each in parent.targets)
         return isinstance(parent, ast.For | ast.comprehension) or (isinstance(parent, ast.List) and frozen(parent))
 
@@ -49,6 +52,27 @@ def freeze_lists(definition: ast.FunctionDef, value_of: Resolver) -> None:
 
     for node in [each for each in parents if isinstance(each, ast.List) and frozen(each)]:
         node.__class__ = ast.Tuple  # type: ignore[assignment]
+
+
+def _root(node: ast.AST) -> str | None:
+    return _root(node.value) if isinstance(node, ast.Subscript) else getattr(node, "id", None)
+
+
+def _is_changed(definition: ast.FunctionDef, name: str) -> bool:
+    """Whether a list within a list is changed, through its name or through another that is taken from it."""
+    nodes, names = list(ast.walk(definition)), [name]
+    for each in names:
+        for node in nodes:
+            if isinstance(node, ast.Assign | ast.For):
+                source, targets = (
+                    (node.value, node.targets) if isinstance(node, ast.Assign) else (node.iter, [node.target])
+                )
+                parts = source.args if isinstance(source, ast.Call) and isinstance(node, ast.For) else [source]
+                bound = (getattr(part, "id", "") for target in targets for part in getattr(target, "elts", [target]))
+                names += [other for other in bound if other and other not in names and each in map(_root, parts)]
+    stores = (node for node in nodes if isinstance(node, ast.Subscript) and not isinstance(node.ctx, ast.Load))
+    methods = (node.value for node in nodes if isinstance(node, ast.Attribute) and hasattr(list, node.attr))
+    return any(_root(node) in names for node in (*stores, *methods))
 
 
 def _has_list(node: ast.AST) -> bool:

@@ -12,7 +12,17 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, codegen, config, cpu, dispatcher, registry, target_extension, types, typing
+from numba.core import (
+    cgutils,
+    codegen,
+    config,
+    cpu,
+    dispatcher,
+    registry,
+    target_extension,
+    types,
+    typing,
+)
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.funcdesc import FunctionDescriptor
@@ -23,7 +33,7 @@ from numba.cpython import listobj
 from numdssi._model.targets import levels_of, machine
 
 from .. import markers
-from . import arrays, llvm
+from . import arrays, llvm, tidying
 from .faults import CallConvention
 from .kinds import nothing
 from .memory.allocator import Allocator
@@ -204,7 +214,8 @@ def compiling() -> Iterator[None]:
         sys.setrecursionlimit(limit + _EXTRA_FRAMES)
         try:
             descriptor.target_context.refresh()
-            yield
+            with tidying.safely():
+                yield
         finally:
             sys.setrecursionlimit(limit)
             vars(config).update(saved)

@@ -120,6 +120,19 @@ def run_chained_stores(y, a, b, n, m, ints):
     return wide, ints, first, a, m, y, b
 
 
+def run_stores_are_kept_beside_a_comprehension(m, a, k):
+    def twice(value):
+        return value * k
+
+    for row in m:
+        row[0] = twice(1)
+    for part in (a[:2], a[4:6]):
+        part *= 2
+    first, _ = a[8:], k
+    first[0] = [i for i in range(k) if i][0]
+    return m, a
+
+
 def above(v, level):
     return v > level
 

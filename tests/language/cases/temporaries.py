@@ -1,5 +1,7 @@
 """Arrays and lists that audio code makes. A function's case also fails if it leaves any scratch memory in use."""
 
+import collections
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -137,6 +139,30 @@ def sum_over_steps(step):
 def run_two_rows_are_not(y, m):
     y[:4] = m[:2]  # fault: ValueError: the arrays differ in shape
     return 0
+
+
+def run_lists_of_lists_and_of_rows(x, k):
+    state, rows = [[0.0, 0.0], [1.0, 2.0]], []
+    for i in range(k):
+        state[i % 2][1] += float(x[i])
+        rows.append(x * i)
+    for pair in state:
+        pair[0] -= 1
+    return state, np.array(rows), np.array([i * 0.5 for i in range(k)])
+
+
+def run_local_deques(x):
+    window, peaks = collections.deque(), np.zeros(16)
+    halves = collections.deque([0, 0], maxlen=2)
+    for i in range(16):
+        while window and window[-1][1] < x[i]:
+            window.pop()
+        window.append((i, float(x[i])))
+        if window[0][0] <= i - 4:
+            window.popleft()
+        halves.append(i / 2)
+        peaks[i] = window[0][1] + halves[0]
+    return peaks
 
 
 def run_running_out(k):

@@ -17,11 +17,12 @@ from numba.core import types
 
 from numdssi._model import lasting, spec
 
-from .. import binding, diagnosis, fallback
-from ..kinds import Bound, Call, Mistake, shown
+from .. import binding, diagnosis, fallback, llvm
+from ..kinds import Bound, Call, Mistake, StructType, shown
+from ..variables import lists
 from ..variables.mixing import on_copies
 from . import entries, rings, tables
-from .kinds import CollectionType, item_of
+from .kinds import CollectionType, Home, item_of
 
 if TYPE_CHECKING:
     from ..lowering import Lower
@@ -180,7 +181,7 @@ def holds(typer: Typer, own: CollectionType, given: types.Type) -> bool:
         wider = None
     if wider and CollectionType(wider).name == own.name:
         return True
-    if wider and any([typer.session.widen(*home, wider) for home in own.homes]):  # noqa: C419
+    if wider and any([_widen(typer, home, wider) for home in own.homes]):  # noqa: C419
         return False
     remedy = "Its items must all be numbers, or tuples of as many numbers, or arrays of as many dimensions."
     raise Mistake(f"this {own} cannot hold {shown(given)}", "Make it with an item of that type." if wider else remedy)
@@ -209,6 +210,43 @@ def filled(typer: Typer, kind: CollectionType, series: types.Type, limit: types.
     return Call(kind, (series, limit), emit)
 
 
+def widened(typer: Typer, kind: CollectionType, value: CollectionType) -> Call:
+    """A copy of a deque that has just been made, with wider items."""
+    make = filled(typer, kind, value)
+
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
+        builder, made = lower.builder, make.emit(lower, [values[0], lower.context.get_dummy_value()])
+        old, new = (builder.extract_value(each, 1) for each in (values[0], made))
+        old, new = (llvm.at(builder, each, 8 * lasting.MAXLEN, llvm.I64) for each in (old, new))
+        builder.store(builder.load(old), new)
+        return made
+
+    return Call(kind, (value,), emit)
+
+
+def local(made: Any, line: int) -> Any:
+    """A deque that is not for a field. It holds what its function is found to add to it."""
+
+
+def _local(typer: Typer, made: types.Type, line: types.IntegerLiteral) -> Call:
+    home = (id(typer.session.list_widths), line.literal_value)
+    state = typer.session.list_widths.get(line.literal_value, made.state)
+    kind = CollectionType(lasting.joined(state, made.state) or made.state, frozenset([home]))
+    if made.state.item is None or kind.name == made.name:
+        return Call(kind, (made, line), lambda lower, values: lower.share(kind, values[0]))
+    return Call(kind, (made, line), widened(typer, kind.homeless, made).emit)
+
+
+def _widen(typer: Typer, home: Home, wider: spec.Collection) -> bool:
+    owner, name = home
+    if isinstance(owner, StructType):
+        return typer.session.widen(owner, str(name), wider)
+    if owner == id(typer.session.list_widths):
+        typer.session.list_widths[int(name)] = wider
+        raise lists.Narrow
+    return False
+
+
 def _deque_parameters(iterable: Any = None, maxlen: Any = None) -> None:
     pass
 
@@ -228,5 +266,6 @@ def _deque(typer: Typer, arguments: Sequence[types.Type], keywords: dict[str, ty
 
 PRIMITIVES: dict[object, Callable[..., Call]] = {
     **entries.PRIMITIVES,
+    local: _local,
     empty: lambda typer, kind: _empty(CollectionType(spec.Collection(kind.typing_key)), kind),
 }

@@ -16,7 +16,7 @@ from ..faults import fail_if
 from ..fusion.dataflow import Dataflow, node_of, operation_of
 from ..kinds import Call, Misplaced, Mistake, StructType, shown
 from ..memory import slots
-from . import filled, holds, item_in, rings
+from . import filled, holds, item_in, rings, widened
 from .kinds import CollectionType
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def write(
         return Call(types.none, (owner, value), lambda lower, values: None)
     make = None
     if is_lasting and has_items and value.name != kind.name:  # a new deque, of narrower items
-        make = _widened(typer, kind, value)
+        make = widened(typer, kind, value)
     elif not is_lasting:
         make = filled(typer, kind, value if has_items else types.none)
     fill_out = None if state.kind is set else typer.call_function(rings.fill_out, (kind,), {})
@@ -74,20 +74,6 @@ def write(
         lower.decref(kind, made)
 
     return Call(types.none, (owner, value), emit)
-
-
-def _widened(typer: Typer, kind: CollectionType, value: CollectionType) -> Call:
-    make = filled(typer, kind, value)
-
-    def emit(lower: Lower, values: Sequence[llvm_ir.Value]) -> llvm_ir.Value:
-        builder, made = lower.builder, make.emit(lower, values)
-        old, new = (
-            llvm.at(builder, builder.extract_value(each, 1), 8 * lasting.MAXLEN, llvm.I64) for each in (values[0], made)
-        )
-        builder.store(builder.load(old), new)
-        return made
-
-    return Call(kind, make.args, emit)
 
 
 def check_copies(flow: Dataflow) -> None:

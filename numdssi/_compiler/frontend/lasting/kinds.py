@@ -13,7 +13,8 @@ from numdssi._model import lasting, spec
 
 from ..kinds import StructType, strong
 
-Home = tuple[StructType, str]
+Home = tuple[StructType, str] | tuple[int, int]
+"""A field, or the `id` of a function's `lists.Widths` and a line of it."""
 
 
 def _type_of(item: spec.Item) -> types.Type:
@@ -36,7 +37,7 @@ def item_of(kind: types.Type) -> spec.Item | None:
 
 
 class CollectionType(types.IterableType):
-    """A reference to the bytes that `_model.lasting` describes. `homes` are the fields that it may have come from."""
+    """A reference to the bytes that `_model.lasting` describes. `homes` are where it may have come from."""
 
     def __init__(self, state: spec.Collection, homes: frozenset[Home] = frozenset()) -> None:
         self.state, self.homes, self.entry = state, homes, lasting.entry_of(state)

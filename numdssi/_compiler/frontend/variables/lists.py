@@ -13,12 +13,12 @@ from .. import scalars
 from ..fusion.dataflow import Dataflow, operation_of
 from ..kinds import Misplaced, is_real, shown, strong
 
-Widths = dict[Where, type]
-"""The type of the items of each list that is made wider, by its line."""
+Widths = dict[Where | int, Any]
+"""The type of the items of each list that is made wider, by its place; and the state of each deque, by its line."""
 
 
 class Narrow(Exception):
-    """The function must be compiled again, with the widths that `check` has added."""
+    """The function must be compiled again, with the widths that have been added."""
 
 
 def emptied(items: Any) -> Any:
