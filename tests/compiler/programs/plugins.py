@@ -93,6 +93,8 @@ def _one_sample(writer, lines):
 
 
 def _effect(writer, body):
+    if writer.chance(0.1):  # Numba has further passes for a function that holds another
+        body = ["self.stage = max([k for k in (0, self.mode)])", *body]
     methods = _with_bindings(writer, "def run(self, n):", "n", body)
     fields = {**_PORTS, **writer.declarations()}
     return _module(_class(["@numdssi.plugin", "class Effect:"], fields, _start(writer, methods), methods, [".output"]))

@@ -92,6 +92,9 @@ class Statements(Arrays):
         if "temporaries" in self.features and self.chance(0.5):
             swap = [f"if {self.pick('x > 0.9', lambda: self.test(0))}:", f"    {self.rebinding(8)}"]
             return self.pick(swap, lambda: self.with_temporary(self.pick(3, 8, 40)))
+        if self.matrices and self.chance(0.1):
+            rows = self.pick("self.grid", "self.grid[:, 1:]", "self.grid.T[:4]")
+            return [f"for row in {rows}:", f"    {self.pick('row[1] = x', 'row[0], row[1] = row[1], x', 'row *= -1')}"]
         guarded = (*self.given("views", self._guarded_view), *self.given("matrices", self._guarded_view))
         return self.pick(*[lambda: [self._assignment()]] * 3, *[branch] * depth, *guarded[: self.pick(0, 1)])
 
