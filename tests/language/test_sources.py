@@ -24,7 +24,7 @@ class Gain:
 MISTAKES = {
     "type error": PLUGIN + "        self.output[0] = n + 'dB'  # error: cannot take (int, str) | Check the types",
     "a print": PLUGIN + "        print(n)  # error: print | ControlOut\n        self.output[:] = 0",
-    "undeclared field": PLUGIN + "        self.peak = self.input[0]  # error: not a declared | peak: numdssi.f32",
+    "unknown field": PLUGIN + "        self.output[0] = self.peak  # error: no attribute peak | self.peak = 0.0",
     "signature": PLUGIN + "    def activate(self, rate): pass  # error: wrong signature | def activate(self):",
     "default": PLUGIN + "    level = numdssi.Control(0, 1, default=2)  # error: outside the range | widen",
     "duplicate labels": PLUGIN

@@ -261,6 +261,73 @@ class FunctionsPiece:
         return self.half(self.curve(self.smooth(x))) + self.shapers[self.count % 3](x)
 
 
+def make_smoother(hz, rate):
+    k, y, taps = hz / rate, 0, np.zeros(2)
+
+    def tick(x):
+        nonlocal y
+        y += k * (x - y)
+        taps[0], taps[1] = y, taps[0]
+        return taps[1]
+
+    def kick(amount):
+        nonlocal y
+        y += amount
+
+    return tick, kick
+
+
+def mixed(pole, x, rate, wet=1.0):
+    return wet * pole.tick(x) + 100 / rate
+
+
+class ClosuresPiece:
+    def __init__(self, sr):
+        self.smooth, self.kick = make_smoother(900, sr)
+        self.gain, self.curves = 1, [lambda x: x * self.gain, lambda x: x + 1000 / sr]
+        self.mix = functools.partial(mixed, OnePole(300, sr), rate=sr, wet=0.5)
+
+    def tick(self, x):
+        self.kick(0.01)
+        self.gain *= 0.999
+        for curve in self.curves:
+            x = curve(x)
+        return self.smooth(x) + self.mix(x)
+
+
+class Grain:
+    def __init__(self, number):
+        self.age, self.number, self.is_on = 0, number, False
+
+
+class ListsPiece:
+    def __init__(self, sr):
+        self.history, self.taps, self.states = [0.0] * 3, [[5, 0.5], [3, 0.25]], [[0]] * 2
+        self.grains, self.slots, self.line = [Grain(k) for k in range(3)], [None] * 2, np.zeros(8)
+        self.recent, self.memory = collections.deque([0] * (sr // 4000), sr // 4000), None
+
+    def tick(self, x):
+        self.history[1:] = self.history[:-1]
+        self.history[0] = x
+        self.recent.append(x)
+        self.line = np.roll(self.line, 1)
+        self.line[0] = x
+        total = self.history[2] + self.recent[0] + sum(gain * self.line[delay] for delay, gain in self.taps)
+        for k in range(2):
+            y, self.states[k] = signal.lfilter([0.5, 0.5], [1, -0.2 * k], self.line[:1], zi=self.states[k])
+            total += y[0]
+        if self.memory is None:
+            self.memory = np.ones(2)
+        self.memory = 0.9 * self.memory + x
+        for grain in self.grains:
+            grain.age += 1
+            if x > 0.5 and grain.age > 10 * grain.number:
+                grain.age, self.slots[grain.number % 2] = 0, grain
+        held = [grain for grain in self.grains if grain.age < 20]
+        last = self.slots[1]
+        return total + self.memory[1] + len(held) + (0 if last is None else last.age / 50)
+
+
 Gains = collections.namedtuple("Gains", "wet dry")
 
 

@@ -153,7 +153,7 @@ def test_one_build_reports_every_error_at_the_line_that_made_it(subject):
         def __init__(self, sr):
             self.parts = [Part() for _ in range(sr // 8000)]  # error: list of 6 at 48000 Hz | sample_rates=[48000]
             self.lock = threading.Lock()  # error: Subject.lock is a lock, which cannot be baked
-            self.curve = lambda x: x * self.gain  # error: holds on to an object | Make it a method
+            self.curve = np.poly1d([sr, 1])  # error: differs between sample rates | in attributes
             self.last = 0  # error: both an array and a number | np.zeros(size)
             self.table = TABLE  # error: also the module's TABLE | TABLE.copy()
             self.wave = None  # error: None until a control method | np.zeros(0)

@@ -27,9 +27,10 @@ from ..plain import is_foreign
 from ..ports import ControlOut, Declaration, FileKey
 from ..state import STRUCT, declared_of, members_of
 from ..voices import Midi
+from . import closures
 
 MAX_OBJECTS = 200_000
-_LONGEST_TUPLE = 64
+_LONGEST_TUPLE, _LONGEST_RECORD = 64, 8
 
 MISSING: Any = type("Missing", (), {"__repr__": lambda self: "nothing"})()
 """The value of an attribute that has not been assigned yet."""
@@ -68,6 +69,8 @@ class Data:
     memory: np.ndarray | None = None
     """The bytes that it shares with other arrays, if it does."""
     offset: int = 0
+    record: Items | None = None
+    """The same list as a tuple, if it looks like a count beside a gain, whose types must stay apart."""
 
     @property
     def is_list(self) -> bool:
@@ -111,6 +114,8 @@ def key_name(key: object) -> str:
 def own_attributes(thing: object) -> dict[str, Any]:
     if is_jitted_object(thing):
         return {name: getattr(thing, name) for name in thing._numba_type_.struct}  # type: ignore[attr-defined]
+    if isinstance(thing, types.CellType):
+        return {} if thing == types.CellType() else {"cell_contents": thing.cell_contents}
     found = dict(getattr(thing, "__dict__", {}))
     for name, member in members_of(type(thing)).items():
         if isinstance(member, types.MemberDescriptorType):
@@ -168,7 +173,7 @@ class Capture:
     def nodes(self) -> list[Node]:
         return [each for each in self.copies.values() if isinstance(each, Node)]
 
-    def _copy(self, value: Any) -> Any:
+    def _copy(self, value: Any, name: str = "") -> Any:
         if isinstance(value, np.ndarray) and not value.ndim:
             value = value[()]
         if inspect.ismethod(value) and is_object(value.__self__):
@@ -177,7 +182,7 @@ class Capture:
             return BoundMethod(value.__self__._numba_type_.methods[value.__name__], self._copy(value.__self__))
         if (known := self.copies.get(_identity(value))) is not None:
             return known
-        made = self._holder_for(value)
+        made = Node(closures.cell_class(name), value) if isinstance(value, types.CellType) else self._holder_for(value)
         if made is None:
             return value
         self.copies[_identity(value)] = made
@@ -194,10 +199,14 @@ class Capture:
             is_short_tuple = isinstance(value, tuple) and len(value) <= _LONGEST_TUPLE
             if len(value) and not is_short_tuple and all(map(is_number, value)):
                 array = np.array(list(value))
-                return Data(value, array) if spec.is_storable(array.dtype) else None
+                is_mixed = array.dtype.kind == "f" and any(type(each) is int and abs(each) > 2 for each in value)
+                record = Items(tuple, value, list(value)) if is_mixed and len(value) <= _LONGEST_RECORD else None
+                return Data(value, array, record=record) if spec.is_storable(array.dtype) else None
             return Items(type(value) if isinstance(value, tuple) else list, value)
         if isinstance(value, set | collections.deque):
             return Bag(value, value.copy())
+        if parts := closures.parts_of(value):
+            return Node(parts[0], value)
         if isinstance(value, Mapping):
             return Node(dict, value)
         if is_jitted_object(value):
@@ -209,7 +218,7 @@ class Capture:
             node.keys = tuple(node.live)
             node.values = {key_name(key): self._copy(value) for key, value in node.live.items()}
             return
-        own = own_attributes(node.live)
+        own = (closures.parts_of(node.live) or (None, own_attributes(node.live)))[1]
         if STRUCT in own:
             if own.get(plain.ASSUMED_RATE) and plain.has_hooks(node.live):
                 own = {plain.ASSUMED_RATE: True}
@@ -222,7 +231,7 @@ class Capture:
         node.inherited = set(inherited)
         node.meters = {name: value for name, value in own.items() if isinstance(members.get(name), ControlOut)}
         node.values = {
-            name: self._copy(value)
+            name: self._copy(value, name)
             for name, value in {**inherited, **own}.items()
             if not isinstance(members.get(name), Declaration | property)
         }

@@ -211,6 +211,7 @@ def _contents(capture: Capture, names: set[str]) -> Iterator[object]:
         elif isinstance(value, Data):
             shared = None if value.memory is None else numbers.setdefault(id(value.memory), len(numbers))
             words.append((value.key, value.is_list, shared, value.offset, value.array.strides))
+            waiting += [value.record] * bool(value.record)
         elif isinstance(value, Bag):
             words.append(ascii(value.contents))
         else:

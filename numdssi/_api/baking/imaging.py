@@ -121,6 +121,7 @@ class Fit:
                 raise self._misfit("another kind of value")
 
     def _put_parts(self, spot: Spot, attribute: heap.Members | heap.Group | heap.View, value: Any) -> None:
+        value = getattr(value, "record", None) or value
         (place, name), items = spot, value.items if isinstance(value, Items) else None
         if isinstance(attribute, heap.View):
             if not isinstance(value, Data) or value.array.ndim != attribute.ndim:
@@ -187,7 +188,7 @@ class Slots:
                 key, memory, start = id(value.memory), value.memory, value.offset
             else:
                 key, memory, start = offset if value is MISSING else id(value), array, 0
-            key = offset if state.is_alone and spots is None else (key, array.dtype if memory is array else None)
+            key = offset if state.is_alone else (key, array.dtype if memory is array else None)
             groups.setdefault(key, (memory, []))[1].append((offset, start, array.shape))
         blocks = [heap.Block(data.reshape(-1).view(np.uint8), tuple(slots)) for data, slots in groups.values()]
         return heap.Image(numbers, tuple(blocks), tuple(self._meters[name] for name in meters))

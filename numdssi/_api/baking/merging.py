@@ -135,6 +135,9 @@ class Graph:
         return origin.unusable(f"{cause}, and one piece of compiled code serves every rate", _SAME_EVERYWHERE)
 
     def _merge(self, values: Sequence[Any], origin: Origin) -> Any:
+        records = [getattr(each, "record", None) for each in values]
+        if all(records) and not self.may_change(origin) and not self.is_controlled(origin):
+            values = records
         first = values[0]
         is_list = any(isinstance(each, Items) and each.cls is list for each in values)
         if (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import dataclasses
 import enum
 import functools
 from collections.abc import Iterator, Sequence
@@ -29,6 +30,9 @@ def plan(graph: Graph, findings: Findings) -> tuple[spec.Struct, tuple[heap.Tabl
     """The plugin's state, and the tables that it holds."""
     sharing = _Sharing(graph, findings)
     planners = [_Planner(graph, number, findings, sharing) for number in range(len(graph.tables))]
+    if any(getattr(each, "is_replaced", False) for planner in planners for each in planner.table.attributes.values()):
+        for planner in planners:  # any array might be given to that field
+            planner.forget_that_arrays_are_alone()
     rows = {heap.table_field(each.number): spec.Row(each.struct, len(each.members)) for each in planners[1:]}
     root = planners[0].struct
     return spec.Struct(root.cls, {**root.fields, **rows}), tuple(each.table for each in planners)
@@ -143,6 +147,11 @@ class _Planner:
         self.table = heap.Table(
             first.cls.__qualname__, len(self.members), names, self._attributes, first.cls, first.keys, fixed
         )
+
+    def forget_that_arrays_are_alone(self) -> None:
+        for name, state in self._fields.items():
+            if type(state) is spec.Array:
+                self._fields[name] = dataclasses.replace(state, is_alone=False)
 
     def _add(self, name: str, origin: Origin, column: Sequence[Any], found: frozenset[Finding] | None = None) -> None:
         found = self._findings.get((self.number, name), frozenset()) | (found or frozenset())

@@ -96,7 +96,7 @@ def _read_field(owner: StructType, name: str) -> Call:
         if isinstance(kind, CollectionType):
             return collections.read(lower, pointer, tag)
         if isinstance(kind, types.Array):
-            return slots.read(lower, pointer, kind, tag)
+            return slots.read(lower, pointer, kind, tag, getattr(owner.struct.fields[name], "is_alone", False))
         stored = llvm.tagged(builder.load(llvm.at(builder, pointer, 0, context.get_data_type(kind))), tag)
         return context.data_model_manager[kind].from_data(builder, stored)
 

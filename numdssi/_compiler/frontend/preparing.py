@@ -41,9 +41,9 @@ _REFUSED_OPERATIONS = {
     "DICT_MERGE": _KEYWORDS,
     "UNPACK_EX": ("compiled code cannot assign to a starred name", "Name each value, or take a slice."),
     "GET_YIELD_FROM_ITER": ("compiled code cannot use yield from", "Loop, and yield each item."),
-    "STORE_GLOBAL": ("compiled code cannot assign to a global", "Keep the value in a declared field."),
+    "STORE_GLOBAL": ("compiled code cannot assign to a global", "Keep the value in an attribute."),
     "IMPORT_NAME": ("compiled code cannot import", "Move the import to the top of the file."),
-    "LOAD_BUILD_CLASS": ("compiled code cannot define a class", "Define it at module level, with @numdssi.struct."),
+    "LOAD_BUILD_CLASS": ("compiled code cannot define a class", "Define it at module level."),
     **dict.fromkeys(("DELETE_ATTR", "DELETE_FAST"), ("compiled code cannot use del", "Remove this line.")),
 }
 

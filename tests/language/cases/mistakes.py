@@ -275,7 +275,7 @@ def run_two_return_types(k, a):  # error: different types | every path
 
 def run_global():
     global counter
-    counter += 1  # error: global | declared field
+    counter += 1  # error: global | an attribute
 
 
 def run_import(f):
@@ -315,7 +315,7 @@ def run_creating_a_struct():
 
 
 def run_creating_an_object():
-    return Plain()  # error: cannot create a Plain | @numdssi.struct
+    return Plain()  # error: cannot create a Plain | Make it in __init__
 
 
 def init_creating_a_port():
@@ -338,38 +338,21 @@ def run_strides(a):
     return np.lib.stride_tricks.as_strided(a, (99,), (4,))  # error: no bounds checks | slices
 
 
-class run_undeclared_field:
-    def value(self):
-        self.phase = self.f  # error: phase is not a declared field | phase: numdssi.f32
-
-
-class init_undeclared_array:
-    def value(self):
-        self.grid = np.zeros((2, 2))  # error: not a declared field | grid: numdssi.Array[np.float64, 2]
-
-
 class init_undeclared_struct:
     def value(self):
-        self.cell = Cell()  # error: Declare it in the class
-
-
-class run_field_without_a_type:
-    phase = 0.0
-
-    def value(self):
-        self.phase += 0.1  # error: phase is a constant | phase: numdssi.f32 = 0.0
+        self.cell = Cell()  # error: cannot create a Cell | Make it in __init__
 
 
 class run_misspelt_field:
     cutoff: float
 
     def value(self):
-        return self.cutof  # error: not a declared field | Did you mean cutoff?
+        return self.cutof  # error: has no attribute cutof | Did you mean cutoff?
 
 
 class run_misspelt_method:
     def value(self):
-        return self.proces(1)  # error: not a declared field or a method
+        return self.proces(1)  # error: has no attribute proces
 
 
 class run_method_without_parentheses:
@@ -427,21 +410,6 @@ class run_choice_compared_with_its_name:
 class run_assigning_the_rate:
     def value(self):
         self.sample_rate = 1  # error: sample_rate cannot be assigned | Remove
-
-
-class run_replacing_a_struct:
-    first: Cell
-    second: Cell
-
-    def value(self):
-        self.first = self.second  # error: cannot be replaced | fields
-
-
-class run_replacing_a_member:
-    cells = numdssi.Bank(Cell, 2)
-
-    def value(self):
-        self.cells[0] = self.cells[1]  # error: cannot be replaced | fields
 
 
 class run_float_bank_index:

@@ -64,13 +64,19 @@ def _owner(builder: ir.IRBuilder, slot: ir.Value, tag: str) -> ir.Value:
     return owner
 
 
-def read(lower: Lower, slot: ir.Value, kind: types.Array, tag: str) -> ir.Value:
-    """A new reference to the array in a slot."""
+def read(lower: Lower, slot: ir.Value, kind: types.Array, tag: str, is_alone: bool = False) -> ir.Value:
+    """A new reference to the array in a slot. One that is alone shows the vectoriser no owner to check."""
     builder, moves = lower.builder, ir.FormattedConstant(llvm.I1, f"{_TOKEN}:moves:{tag}")
     data, owner = _pointer(builder, slot, layout.ARRAY_DATA, tag), _owner(builder, slot, tag)
     places = [llvm.at(builder, slot, layout.ARRAY_SHAPE + 8 * axis, llvm.I64) for axis in range(kind.ndim)]
     shape = [llvm.length(builder, place, tag) for place in places]
-    data = llvm.call(builder, markers.FIELD_DATA, llvm.BYTE_POINTER, [data, owner, moves], pure=True)
+    data = llvm.call(
+        builder,
+        markers.FIELD_DATA,
+        llvm.BYTE_POINTER,
+        [data, owner.type(None) if is_alone else owner, moves],
+        pure=True,
+    )
     owner = llvm.call(builder, markers.FIELD_OWNER, llvm.BYTE_POINTER, [owner, moves], pure=True)
     return lower.share(kind, arrays.contiguous(lower.context, builder, kind, data, shape, owner))
 

@@ -221,7 +221,9 @@ def _by_key(typer: Typer, function: Any, given: Kinds) -> Call:
             position = builder.select(builder.icmp_signed("==", number, llvm.I64(each)), llvm.I64(place), position)
         options = [*calls.values(), *[miss] * may_miss]
         cases = [functools.partial(choosing.applied, lower, each, given, values, result) for each in options]
-        return choosing.switch(lower, position, list(enumerate(cases)), result, "KeyError: the dict has no such key")
+        return choosing.switch(
+            lower, position, list(enumerate(cases)), result, "KeyError: __init__ gave the dict no such key"
+        )
 
     return Call(result, given, emit)
 
