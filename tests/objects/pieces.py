@@ -199,7 +199,11 @@ class ConstantsPiece:
     def __init__(self, sr):
         self.mode, self.shape, self.is_logged, self.extras, self.pole = "Low", Shape.HARD, False, [], OnePole(99, sr)
 
+    def scale(self, x, channels):
+        return x if channels == 1 else x[:, 0]
+
     def tick(self, x):
+        x = self.scale(x, 1)
         if self.recorder is not None or self.is_logged:
             with open("log") as log:
                 log.write(self.missing)

@@ -60,7 +60,7 @@ def take_notes(lower: Lower) -> Designs:
     for each in stored:
         for origin, where in sorted(each, key=str):
             if where and isinstance(origin, str) and not any(isinstance(other.origin, int) for other in each):
-                text = f"the control {origin} is a float32, so this float64 design has only 7 digits, which can detune it. "
+                text = f"the control {origin} is a float32, which can detune this float64 design. "
                 lower.typer.session.notes[where, f"{text}Write float(self.{origin}) where it is read."] = None
     return Designs(tuple(each for each in stored if any(isinstance(s.origin, int) for s in each)), returned)
 

@@ -135,8 +135,8 @@ class Session:
     def call(
         self, typer: Typer, function: Any, arguments: Sequence[types.Type], keywords: dict[str, types.Type]
     ) -> Call:
-        decisive = (types.StringLiteral, types.BooleanLiteral) if self.world else ()  # these may rule out branches
-        given = [k if isinstance(k, decisive) else types.unliteral(k) for k in (*arguments, *keywords.values())]
+        given = [*arguments, *keywords.values()]
+        given = specialising.argument_types(function, given, keywords) if self.world else [*map(types.unliteral, given)]
         parts = binding.parameters(typer, function, given, list(keywords))
         compiled = self._compile(function, tuple(part.return_type for part in parts))
         result = compiled.signature.return_type

@@ -178,8 +178,6 @@ class Typer:
         if isinstance(callee, Bound):
             return self.call(callee.function, (callee.this, *arguments), keywords)
         if isinstance(callee, Known):
-            if constants.is_foreign(callee.value) and callable(callee.value):
-                arguments, keywords = list(map(_present, arguments)), {k: _present(v) for k, v in keywords.items()}
             return self.call(callee.value, arguments, keywords)
         if isinstance(callee, types.Dispatcher):  # a lambda
             return self.call(callee.dispatcher, arguments, keywords)

@@ -96,9 +96,9 @@ def _on_fixed_list(function: Any, arguments: Kinds) -> None:
     is_updated = isinstance(first, FixedList) and function in (operator.iadd, operator.imul)
     if is_updated or (is_sliced and isinstance(first, FixedList)) or (is_operator and not has_array):
         _make_resizable(next(each for each in arguments if isinstance(each, FixedList)))
-    if function is operator.setitem and isinstance(first, FixedList) and isinstance(others[1], types.Number):
-        if not writing.holds(writing.dtype_of(first.dtype), others[1]):
-            first.owner.world.learn((first.owner.number, first.attribute), [("item", writing.dtype_of(others[1]))])
+    is_stored = function is operator.setitem and isinstance(first, FixedList) and isinstance(others[1], types.Number)
+    if is_stored and not writing.holds(writing.dtype_of(first.dtype), others[1]):
+        first.owner.world.learn((first.owner.number, first.attribute), [("item", writing.dtype_of(others[1]))])
 
 
 def _box(builder: ir.IRBuilder, items: ir.Value, position: ir.Value) -> ir.Value:

@@ -13,10 +13,12 @@ from __future__ import annotations
 import ast
 import copy
 import inspect
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from numba.core import types
+
+from numdssi._api.definitions import definitions_of
 
 from . import rates
 from .facts import Fact, Facts, Value, fact_of
@@ -26,12 +28,30 @@ if TYPE_CHECKING:
     from ..typer import Typer
 
 _LONGEST_UNROLLING = 32
+_DECIDING = (types.StringLiteral, types.BooleanLiteral)
 
 
 def _stored(nodes: Iterable[ast.AST]) -> set[str]:
     inner = [each for node in nodes for each in ast.walk(node)]
     names = {each.id for each in inner if isinstance(each, ast.Name) and not isinstance(each.ctx, ast.Load)}
     return names | {each.name for each in inner if isinstance(each, ast.FunctionDef | ast.MatchAs) and each.name}
+
+
+def argument_types(function: Any, given: Sequence[types.Type], keywords: Collection[str]) -> list[types.Type]:
+    """A constant stays one if it may rule out a branch. For an int, that must be in the function itself."""
+    tests = [
+        each.test for d in definitions_of(function) for each in ast.walk(d) if isinstance(each, ast.If | ast.IfExp)
+    ]
+    compared = [each for test in tests for each in ast.walk(test) if isinstance(each, ast.Compare)]
+    deciding = {getattr(getattr(each, "left", each), "id", None) for each in (*tests, *compared)}
+    count = len(given) - len(keywords)
+    names = [*function.__code__.co_varnames[: function.__code__.co_argcount], *[""] * count][:count]
+    return [
+        kind
+        if isinstance(kind, types.StringLiteral | types.BooleanLiteral) or name in deciding
+        else types.unliteral(kind)
+        for kind, name in zip(given, (*names, *keywords), strict=True)
+    ]
 
 
 def specialised(typer: Typer, function: Any, kinds: Sequence[types.Type], definition: ast.FunctionDef) -> Any:
