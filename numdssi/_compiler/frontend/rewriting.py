@@ -138,12 +138,14 @@ class _Rewriter(ast.NodeTransformer):
             return bool(closures.Conversion(node).moved)
         if isinstance(node, ast.Call):
             function = self._value(node.func)
-            is_special = function is print or function is np.array or self._fold_of(node) is not None
+            is_special = function is print or self._fold_of(node) is not None
             return is_special or _is_super(node) or _mixes_stars(node)
         if isinstance(node, ast.For):
             return _is_unrollable(node) or self._counts_by_arange(node)
         if isinstance(node, ast.Assign | ast.AugAssign) and statements.is_array_assignment(node):
             return len(getattr(node, "targets", ())) > 1 or statements.first_branch(node, self._is_plain) is not None
+        if self._is_separable(node):
+            return True
         return isinstance(node, ast.List | ast.JoinedStr) or any(map(_is_built_text, _messages(node)))
 
     def compiled(self, definition: ast.FunctionDef) -> types.FunctionType:
@@ -208,6 +210,8 @@ class _Rewriter(ast.NodeTransformer):
 
     def visit_Assign(self, node: Any) -> Any:
         """A formula must reach its one store without a branch on the way."""
+        if self._is_separable(node):
+            return statements.separated(self.generic_visit(node))
         if not statements.is_array_assignment(node):
             return self.generic_visit(node)
         if branch := statements.first_branch(node, self._is_plain):
@@ -220,6 +224,9 @@ class _Rewriter(ast.NodeTransformer):
         for each in targets:
             arguments += [each.value, statements.as_value(each.slice, lambda *parts: self._call(slice, [*parts], node))]
         return ast.copy_location(ast.Expr(self._call(chains.store_in_each, arguments, node)), node)
+
+    def _is_separable(self, node: ast.AST) -> bool:
+        return not self._function.__code__.co_cellvars and statements.is_separable(node)  # which a call could see
 
     def _is_plain(self, node: ast.AST) -> bool:
         """Whether an expression has no effect, and reads no element of an array."""
@@ -263,8 +270,6 @@ class _Rewriter(ast.NodeTransformer):
             names = ast.Constant(" ".join(str(each.arg) for each in node.keywords))
             values, positional = [each.value for each in node.keywords], ast.Tuple(node.args, ast.Load())
             return self._call(binding.with_keywords, [node.func, names, positional, *values], node)
-        if self._value(node.func) is np.array and node.args and isinstance(node.args[0], ast.ListComp):
-            node.args[0] = self._call(list, node.args[:1], node)  # or Numba would take its items for numbers
         if not (fold := self._fold_of(node)):
             return node
         result = self._folded(fold, node.args[0])

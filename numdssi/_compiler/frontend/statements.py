@@ -90,6 +90,24 @@ def is_array_assignment(node: ast.AST) -> bool:
     return isinstance(node, ast.Assign) and all(map(_is_slice, node.targets))
 
 
+def is_separable(node: ast.AST) -> bool:
+    """Whether it is like `a, b = x, y`, with names that the right side cannot see. Apart, each of its parts can fuse."""
+    if not isinstance(node, ast.Assign) or len(node.targets) > 1:
+        return False
+    names, values = node.targets[0], node.value
+    if not isinstance(names, ast.Tuple) or not isinstance(values, ast.Tuple) or len(names.elts) != len(values.elts):
+        return False
+    if len(names.elts) < 4 or not all(isinstance(each, ast.Name) for each in names.elts):  # fewer make no tuple
+        return False
+    assigned = {getattr(each, "id", None) for each in names.elts}
+    return not any(isinstance(each, ast.Starred) or getattr(each, "id", "") in assigned for each in ast.walk(values))
+
+
+def separated(node: Any) -> list[ast.stmt]:
+    pairs = zip(node.targets[0].elts, node.value.elts, strict=True)
+    return [ast.copy_location(ast.Assign([name], value), value) for name, value in pairs]
+
+
 def as_value(index: ast.expr, make_slice: Callable[..., ast.expr]) -> ast.expr:
     """An index as an expression that can stand outside brackets."""
     if isinstance(index, ast.Tuple):

@@ -1,15 +1,18 @@
-"""What stands in for two of Numba's steps around the inlining of inner functions and comprehensions.
+"""What stands in for some of Numba's steps on a function before its types are known.
 
-Its removal of dead code takes a store for dead if the name stored through is not used again, as in
-`for row in rows: row[0] = 1`, and a property or a random number for idle. And it turns a list that ends in `np.array`
-into an array of numbers, whatever the list holds.
+Once it has inlined an inner function or a comprehension, its removal of dead code takes a store for dead if the name
+stored through is not used again, as in `for row in rows: row[0] = 1`, and a property or a random number for idle. And
+it turns a list that ends in `np.array` into an array of numbers, whatever the list holds. Its conversion to SSA form
+goes over every statement for each variable.
 """
 
 import collections
 import contextlib
 from collections.abc import Iterator
+from types import ModuleType
+from typing import Any
 
-from numba.core import inline_closurecall, ir, ir_utils, typed_passes
+from numba.core import inline_closurecall, ir, ir_utils, ssa, typed_passes, untyped_passes
 
 _IDLE = ("make_function", "build_tuple", "null", "undef")
 
@@ -40,11 +43,36 @@ def _remove_unused(function: ir.FunctionIR, *arguments: object, **keywords: obje
     function._definitions = ir_utils.build_definitions(function.blocks)
 
 
-@contextlib.contextmanager
-def safely() -> Iterator[None]:
+_rewrite_blocks = ssa._run_block_rewrite
+
+
+def _reconstruct_ssa(function: ir.FunctionIR) -> ir.FunctionIR:
+    mentioning = collections.defaultdict(list)
+    for label, block in function.blocks.items():
+        for name in {variable.name for each in block.body for variable in each.list_vars()}:
+            mentioning[name].append(label)
+
+    def rewrite(blocks: dict[int, ir.Block], states: dict[str, Any], handler: object) -> dict[int, ir.Block]:
+        return blocks | _rewrite_blocks({each: blocks[each] for each in mentioning[states["varname"]]}, states, handler)
+
+    with _replacing([(ssa, "_run_block_rewrite", rewrite)]):
+        return ssa.reconstruct_ssa(function)
+
+
+def safely() -> contextlib.AbstractContextManager[None]:
     """Numba's compiler lock must be held."""
-    changes = [(module, "dead_code_elimination", _remove_unused) for module in (inline_closurecall, typed_passes)]
-    changes.append((inline_closurecall, "enable_inline_arraycall", False))
+    return _replacing(
+        [
+            (inline_closurecall, "dead_code_elimination", _remove_unused),
+            (typed_passes, "dead_code_elimination", _remove_unused),
+            (inline_closurecall, "enable_inline_arraycall", False),
+            (untyped_passes, "reconstruct_ssa", _reconstruct_ssa),
+        ]
+    )
+
+
+@contextlib.contextmanager
+def _replacing(changes: list[tuple[ModuleType, str, object]]) -> Iterator[None]:
     before = [(module, name, getattr(module, name)) for module, name, _ in changes]
     try:
         for change in changes:

@@ -133,6 +133,12 @@ def run_stores_are_kept_beside_a_comprehension(m, a, k):
     return m, a
 
 
+def run_four_names_at_once(x, a):
+    first, second, third, fourth = x * 2, a + 1, bump(a), a + 1
+    first, second, third, fourth = second, first, fourth, first * third
+    return first, second, third, fourth
+
+
 def above(v, level):
     return v > level
 
