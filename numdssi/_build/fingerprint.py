@@ -223,6 +223,8 @@ class _Walk:
             self.add((value.fget, value.fset))
         elif isinstance(value, functools.partial):
             self.add((value.func, value.args, value.keywords))
+        elif isinstance(value, functools.cached_property):
+            self.add(value.func)
         elif isinstance(value, np.vectorize):
             self.add(value.pyfunc)
         elif isinstance(value, np.ufunc) or (isinstance(value, types.BuiltinFunctionType) and value.__module__):

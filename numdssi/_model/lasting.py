@@ -18,8 +18,8 @@ from .spec import Array, Collection, Item, Scalar
 
 # The header's words. MOVED is zero, or the owner of the items. MAXLEN is -1 for none. USED counts the entries of a set
 # that are not VACANT, or is -1 until its items have been put in their places; START is then where `pop` looks first.
-# SIZE is that of the bytes that start with the header.
-MOVED, START, COUNT, CAPACITY, MAXLEN, USED, SIZE = range(7)
+# SIZE is that of the bytes that start with the header. FLOAT_SIZE is as `float_size_of` says.
+MOVED, START, COUNT, CAPACITY, MAXLEN, USED, SIZE, FLOAT_SIZE = range(8)
 HEADER = 64
 VACANT, PRESENT, REMOVED = range(3)
 
@@ -37,6 +37,12 @@ def entry_of(state: Collection) -> np.dtype[Any]:
         dtypes = [each.dtype for each in (item if isinstance(item, tuple) else [item])]
     dtypes += [np.dtype(np.int8)] * (state.kind is set)
     return np.dtype([(f"f{number}", dtype) for number, dtype in enumerate(dtypes)], align=True)
+
+
+def float_size_of(state: Collection) -> int:
+    """That of each entry if it is one float, so that the run time can look for NaN; else zero."""
+    is_floats = isinstance(state.item, Scalar) and state.item.dtype.kind == "f" and state.kind is not set
+    return entry_of(state).itemsize if is_floats else 0
 
 
 def _item_of(value: object) -> Item | None:
@@ -91,7 +97,7 @@ def pack(state: Collection, value: Iterable[Any]) -> np.ndarray:
     capacity = len(items) if maxlen is None or isinstance(state.item, Array) else maxlen
     header, entries = np.zeros(HEADER // 8, np.int64), np.zeros(capacity, entry)
     header[[COUNT, CAPACITY, MAXLEN]] = len(items), capacity, -1 if maxlen is None else maxlen
-    header[USED] = -1
+    header[[USED, FLOAT_SIZE]] = -1, float_size_of(state)
     parts = [header, entries]
     if isinstance(state.item, Array):
         end, places = HEADER + entries.nbytes, {}

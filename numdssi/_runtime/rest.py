@@ -7,6 +7,8 @@ owner are part of the library, and shared memory is the window's: both are left 
 
 from typing import cast
 
+from numdssi._model import lasting
+
 from . import finite, memory
 from .native import NULL, Address, Ptr, f32, libc, native, new, stack, u8
 from .records import LARGEST_SLOT, ArraySlot, Copy, Instance, Plugin, Received, SlotCopy
@@ -129,6 +131,13 @@ def rewind(instance: Instance) -> None:
         plugin.scratch.count_again(instance)
 
 
+@native
+def _has_bad_items(header: Ptr[int]) -> bool:
+    """Of a collection, with those that it has dropped but not yet written over."""
+    items = (cast(Address, header[lasting.MOVED]) if header[lasting.MOVED] else cast(Address, header)) + lasting.HEADER
+    return finite.has_any(items, header[lasting.CAPACITY] * header[lasting.FLOAT_SIZE], header[lasting.FLOAT_SIZE])
+
+
 @native(inline=False)
 def is_ruined(instance: Instance) -> bool:
     """Whether the state holds a NaN or an infinity that it does not hold at rest."""
@@ -147,5 +156,7 @@ def is_ruined(instance: Instance) -> bool:
     for index in range(plugin.slot_count):
         entry = instance.copies[index]
         if copy_of(entry, array) and finite.has_strayed(array.data, array.contents, array.size, entry.field.float_size):
+            return True
+        if entry.field.is_collection and entry.slot.data and _has_bad_items(entry.slot.data):
             return True
     return False

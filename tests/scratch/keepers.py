@@ -90,6 +90,17 @@ class Deque(Effect):
 
 
 @numdssi.plugin
+class Echo(Effect):
+    def __init__(self):
+        self.line = deque([0.0] * 3)
+
+    def run(self, n):
+        for i in range(n):
+            self.line.append(self.input[i] + 0.5 * self.line[0])
+            self.output[i] = self.line.popleft()
+
+
+@numdssi.plugin
 class Set(Effect):
     def activate(self):
         self.held = set()

@@ -44,6 +44,13 @@ def test_a_control_method_reads_and_replaces_one():
     assert outputs[0][0, 3] == 20
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_nan_does_not_stay_in_one():
+    audio = np.ones(24000, np.float32)
+    audio[100] = np.nan
+    assert numdssi.render(f"{built(SOURCE)}:echo", audio)[0, -1] == pytest.approx(2)
+
+
 def test_they_grow_on_the_audio_thread_with_no_call():
     with StrictHost(built(SOURCE), "deque") as host:
         host("create"), host("play")

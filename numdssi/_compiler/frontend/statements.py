@@ -91,7 +91,7 @@ def is_array_assignment(node: ast.AST) -> bool:
 
 
 def is_separable(node: ast.AST) -> bool:
-    """Whether it is like `a, b = x, y`, with names that the right side cannot see. Apart, each of its parts can fuse."""
+    """Whether it is like `a, b = x, y`, with names that the right side cannot see. Apart, its parts can fuse."""
     if not isinstance(node, ast.Assign) or len(node.targets) > 1:
         return False
     names, values = node.targets[0], node.value

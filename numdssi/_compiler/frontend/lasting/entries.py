@@ -12,7 +12,7 @@ from numba.core.imputils import RefType, _IternextResult, iternext_impl, lower_b
 from numba.core.typing.templates import Signature
 
 from numdssi._model import lasting, scratch
-from numdssi._model.lasting import CAPACITY, COUNT, MAXLEN, MOVED, START
+from numdssi._model.lasting import CAPACITY, COUNT, FLOAT_SIZE, MAXLEN, MOVED, SIZE, START, USED
 
 from ... import markers
 from .. import arrays, llvm
@@ -202,7 +202,8 @@ def emit_empty(lower: Lower, kind: CollectionType) -> ir.Value:
     builder = lower.builder
     owner = _block(builder, llvm.I64(lasting.HEADER), lasting.HEADER)
     value = cgutils.make_anonymous_struct(builder, [owner, llvm.at(builder, owner, scratch.HEADER)])
-    for number, start in ((MAXLEN, -1), (lasting.USED, -1), (lasting.SIZE, lasting.HEADER)):
+    starts = {MAXLEN: -1, USED: -1, SIZE: lasting.HEADER, FLOAT_SIZE: lasting.float_size_of(kind.state)}
+    for number, start in starts.items():
         builder.store(llvm.I64(start), _bytes(lower, kind, value).word(number))
     return value
 
@@ -232,7 +233,8 @@ def adopt(typer: Typer, kind: CollectionType, other: types.Type) -> Call:
         places = [each.word(MOVED, llvm.BYTE_POINTER) for each in (own, new)]
         for owner, place in zip([*map(builder.load, places)], places[::-1], strict=True):
             builder.store(owner, place)
-        builder.store(builder.load(new.word(CAPACITY)), own.word(CAPACITY))
+        for number in (CAPACITY, FLOAT_SIZE):
+            builder.store(builder.load(new.word(number)), own.word(number))
 
     return Call(types.none, (kind, kind), emit)
 
