@@ -162,13 +162,17 @@ def write(typer: Typer, owner: StructType, name: str, value: types.Type) -> Call
         return _write_array(typer, owner, name, kind, value)
     if not is_real(value) and not (isinstance(value, types.Complex) and isinstance(kind, types.Complex)):
         raise _wrong_type(name, kind, value)
+    # A float wraps round as an int does, which a conversion straight to 32 bits would not.
+    is_narrowed = isinstance(value, types.Float) and isinstance(kind, types.Integer) and kind.bitwidth < 64
+    taken = types.int64 if is_narrowed else kind
 
     def emit(lower: Lower, values: Sequence[ir.Value]) -> None:
-        stored = lower.context.data_model_manager[kind].as_data(lower.builder, values[1])
+        number = lower.context.cast(lower.builder, values[1], taken, kind)
+        stored = lower.context.data_model_manager[kind].as_data(lower.builder, number)
         pointer = llvm.at(lower.builder, field_pointer(lower.builder, owner, values[0], name), 0, stored.type)
         llvm.tagged(lower.builder.store(stored, pointer), _tag(owner, name))
 
-    return Call(types.none, (owner, kind), emit)
+    return Call(types.none, (owner, taken), emit)
 
 
 def _write_port(owner: StructType, port: spec.Port, value: types.Type) -> Call:

@@ -21,10 +21,13 @@ class run_comparisons_of_sized_fields_add_as_numpys_bools:
         return int((self.byte > 3) + (self.byte > 5)), (self.k > 1) + (self.k > 2)
 
 
-class run_a_float_wraps_round_in_a_uint64_field:
+class run_a_float_wraps_round_in_an_integer_field:
     below: np.uint64
     above: np.uint64
+    word: np.int32
+    byte: np.uint8
 
     def value(self):
         self.below, self.above = self.d * -1000, self.f * 2.0**65
-        return self.below, self.above
+        self.word = self.byte = self.d * 2.0**35
+        return self.below, self.above, self.word, self.byte
