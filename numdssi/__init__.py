@@ -31,6 +31,7 @@ _HOMES = {
     ),
     "_api.programs": ("Program", "cc", "nrpn"),
     "_api.state": ("Array", "Bank", "f32"),
+    "_api.surroundings": ("MidiOut",),
     "_api.voices": ("Voices",),
     "_workbench.check.checking": ("check",),
     "_workbench.host.instance": ("Instance", "load"),
@@ -69,6 +70,7 @@ if TYPE_CHECKING:
     from ._api.state import Array as Array
     from ._api.state import Bank as Bank
     from ._api.state import f32 as f32
+    from ._api.surroundings import MidiOut as MidiOut
     from ._api.voices import Voices as Voices
     from ._model.errors import BuildError as BuildError
     from ._model.errors import Error as Error

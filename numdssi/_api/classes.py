@@ -12,11 +12,12 @@ from numdssi._model import spec as _spec
 from numdssi._model.errors import BuildError, Where, caller
 from numdssi._model.scratch import LARGEST as MOST_SCRATCH
 
-from . import plain
+from . import mentions, plain
 from .checks import text, whole
 from .ports import Declaration, FileKey
 from .programs import Program, resolve
 from .state import line_of, members_of, read_state
+from .surroundings import MidiOut, Transport
 
 _Class = TypeVar("_Class", bound=type)
 
@@ -47,6 +48,9 @@ def struct(cls: _Class) -> _Class:
             raise BuildError(
                 f"the struct {cls.__name__} has a port, {name}", member._port.where, "Move it to the plugin."
             )
+        if isinstance(member, MidiOut):
+            remedy = "Move it to the plugin, which can pass it to the struct's methods."
+            raise BuildError(f"the struct {cls.__name__} has a MidiOut, {name}", member.where, remedy)
     plain.adopt(cls, read_state(cls, _scope()))
     return cls
 
@@ -104,6 +108,8 @@ def plugin(
             scratch=None if scratch is None else whole("scratch", scratch, 1, MOST_SCRATCH),
             sample_rates=_rates(sample_rates),
             ports=ports,
+            follows_transport=_give_transport(cls, members),
+            sends_midi=_has_midi_out(members),
             state=_state(cls, where),
             methods=_methods(cls, where),
             programs=_programs(cls, members, ports),
@@ -120,6 +126,23 @@ def plugin(
         return cls
 
     return mark if cls is None else mark(cls)
+
+
+def _give_transport(cls: type, members: Mapping[str, Any]) -> bool:
+    """Only a plugin that reads it gets one, as it costs a port in LV2 and a little time in each block."""
+    if "transport" in members:
+        return isinstance(members["transport"], Transport)
+    if mentions.is_declared_or_assigned(cls, "transport") or not mentions.is_read(cls, "transport"):
+        return False
+    cls.transport = Transport()  # type: ignore[attr-defined]
+    return True
+
+
+def _has_midi_out(members: Mapping[str, Any]) -> bool:
+    outputs = [member for member in members.values() if isinstance(member, MidiOut)]
+    if len(outputs) > 1:
+        raise BuildError("the plugin has a second MidiOut", outputs[1].where, "Use one, with a channel for each part.")
+    return bool(outputs)
 
 
 def _require_class(cls: Any, decorator: str) -> None:
@@ -173,7 +196,7 @@ def _title(attribute: str) -> str:
 def _ports(cls: type, members: Mapping[str, Any], where: Where) -> tuple[_spec.Port, ...]:
     ports: list[_spec.Port] = []
     for attribute, member in members.items():
-        if isinstance(member, type) and issubclass(member, Declaration):
+        if isinstance(member, type) and issubclass(member, Declaration | MidiOut):
             remedy = f"Write {attribute} = numdssi.{member.__name__}(...)."
             raise BuildError(f"the port {attribute} lacks its parentheses", line_of(cls, attribute), remedy)
         if isinstance(member, list | tuple) and (held := next((m for m in member if isinstance(m, Declaration)), None)):
@@ -185,7 +208,7 @@ def _ports(cls: type, members: Mapping[str, Any], where: Where) -> tuple[_spec.P
             reports_latency = attribute == "latency" and port.kind is _spec.PortKind.CONTROL_OUT
             name = "latency" if reports_latency else port.name or _title(attribute)
             ports.append(dataclasses.replace(port, index=len(ports), attribute=attribute, name=name))
-    if not 0 < len(ports) <= MAX_PORTS:
+    if len(ports) > MAX_PORTS or not (ports or _has_midi_out(members)):
         remedy = f"Declare from 1 to {MAX_PORTS}, such as: output = numdssi.AudioOut()"
         raise BuildError(f"the plugin has {len(ports) or 'no'} ports", where, remedy)
     return tuple(ports)

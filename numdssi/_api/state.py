@@ -16,6 +16,7 @@ from numdssi._model.errors import BuildError, Where, caller
 
 from .checks import whole
 from .ports import Declaration, FileKey
+from .surroundings import MidiOut
 
 f32 = np.float32
 """The type of samples and controls. State of this type fills twice as many vector lanes as `float`."""
@@ -77,7 +78,7 @@ def read_state(cls: type, scope: Mapping[str, Any]) -> spec.Struct:
             fields[name] = struct
         elif isinstance(value, list | tuple) and any(struct_of(each) and not isinstance(each, type) for each in value):
             wanted[name] = list
-        elif name in declared and name != "programs" and not isinstance(value, Declaration | FileKey):
+        elif name in declared and name != "programs" and not isinstance(value, Declaration | FileKey | MidiOut):
             base, annotation = declared[name]
             state = _declared_state(base, name, annotation, scope)
             if isinstance(state, spec.State):
@@ -117,7 +118,7 @@ def _declared_state(cls: type, name: str, annotation: Any, scope: Mapping[str, A
         except Exception as error:
             remedy = "Define or import what it names, or drop the annotation."
             raise BuildError(f"cannot read the type of {name}: {error}", line_of(cls, name), remedy) from None
-    if isinstance(annotation, Bank | Declaration | FileKey):
+    if isinstance(annotation, Bank | Declaration | FileKey | MidiOut):
         remedy = f"Write {name} = numdssi.{type(annotation).__name__}(...)."
         raise BuildError(f"{name} is declared with a colon, where it needs an equals sign", line_of(cls, name), remedy)
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)

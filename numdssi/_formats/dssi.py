@@ -81,6 +81,10 @@ def notes(spec: PluginSpec) -> list[str]:
                 f"{port.where}: note: LADSPA and DSSI hosts will start {port.attribute} at {nearest:g}, "
                 f"the nearest to {port.default:g} that LADSPA can express"
             )
+    if spec.sends_midi:
+        remarks.append(f"{spec.where}: note: DSSI has no MIDI output, so its hosts get none of what this plugin sends")
+    if spec.follows_transport:
+        remarks.append(f"{spec.where}: note: DSSI has no transport, so in its hosts self.transport is stopped, at 120")
     return remarks
 
 

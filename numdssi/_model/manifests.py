@@ -41,6 +41,8 @@ class PluginInfo:
     ports: tuple[Port, ...]
     programs: tuple[ProgramSpec, ...]
     files: tuple[FileSpec, ...]
+    follows_transport: bool = False
+    sends_midi: bool = False
 
     def ports_of(self, *kinds: PortKind) -> tuple[Port, ...]:
         return tuple(port for port in self.ports if port.kind in kinds)

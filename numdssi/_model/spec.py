@@ -78,6 +78,10 @@ class Port:
     seconds: float = 0.0
     choices: tuple[str, ...] = ()
 
+    @property
+    def is_bypass(self) -> bool:
+        return self.kind is PortKind.TOGGLE and self.attribute == "bypass"
+
 
 @dataclass(frozen=True)
 class FileSpec:
@@ -188,6 +192,8 @@ class PluginSpec:
     """Those of the toolkit's methods that the class has."""
     programs: tuple[ProgramSpec, ...] = ()
     files: tuple[FileSpec, ...] = field(default=())
+    follows_transport: bool = False
+    sends_midi: bool = False
     scratch: int | None = None
     """The bytes that the author reserves for audio code's temporaries. See `scratch`."""
     sample_rates: tuple[int, ...] = ()

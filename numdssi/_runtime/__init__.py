@@ -15,6 +15,13 @@ Audio calls:
                                                     posted since the last call, whose frames count from `first`;
                                                     with no frames, it brings the latency up to date
 
+The transport and MIDI output are in `records.surroundings_of(instance)`. A host that has them keeps a `Position` and
+an `Outlet`, and gives `process` at most `MAX_BLOCK` frames. `_formats.shared.stages` does this for the adapters.
+    transport.stop(position), transport.settle(position, sample_rate)   before and after filling it with the host's word
+    transport.advance(position, sample_rate, frames)                    after a block, before which it is copied in
+    sending.begin(outlet, surroundings, first, is_bypassed)             before a block
+    sending.collect(outlet, surroundings, first, frames, has_faulted)   after it; calls `outlet.send`
+
 Quick calls:
     activation.request_reset(instance)                  ends echoes and notes before the next block
     programs.select_program(instance, bank, program) -> bool

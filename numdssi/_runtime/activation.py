@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from . import events, faults, locks, memory, programs, rest, staging
+from . import events, faults, locks, memory, programs, rest, sending, staging
 from .native import NULL, Address, address, atomic_store, i32, native
-from .records import Instance
+from .records import Instance, surroundings_of
 
 
 @native(inline=False)
@@ -49,6 +49,7 @@ def reserve_scratch(instance: Instance) -> bool:
 @native(inline=False)
 def start(instance: Instance) -> None:
     plugin = instance.plugin
+    sending.interrupt(surroundings_of(instance))
     staging.commit(instance)
     is_ruined = instance.is_tainted and plugin.activation_allocates and rest.is_ruined(instance)
     if instance.has_history and (plugin.rewinds_on_activate or is_ruined):
@@ -85,6 +86,7 @@ def reset(instance: Instance, rewinds: bool) -> None:
     code has changed.
     """
     plugin = instance.plugin
+    sending.interrupt(surroundings_of(instance))
     if not plugin.activation_allocates:
         _call(instance, plugin.deactivate)
     if rewinds or plugin.activation_allocates or not plugin.has_activate:

@@ -3,7 +3,7 @@
 from typing import cast
 
 from numdssi._api.events import MAX_BLOCK
-from numdssi._model import layout
+from numdssi._model import layout, surroundings
 
 from . import (
     activation,
@@ -20,9 +20,10 @@ from . import (
     rest,
     settings,
     staging,
+    transport,
 )
 from .native import NULL, Address, Ptr, address, atomic_exchange, atomic_load, atomic_store, f32, libc, native, offsetof
-from .records import INPUT, METER, OUTPUT, SMOOTH, Instance, Plugin, Port, PortInfo
+from .records import INPUT, METER, OUTPUT, SMOOTH, Instance, Plugin, Port, PortInfo, surroundings_of
 
 _LARGEST_FLOAT32 = 3.4028234663852886e38
 _LARGEST_INT32 = 2**31 - 1
@@ -84,6 +85,8 @@ def create(plugin: Plugin, sample_rate: int) -> Instance:
     instance.state, instance.ports = base + plugin.state_offset, base + plugin.ports_offset
     instance.queue = base + plugin.queue_offset if plugin.queue_offset else NULL
     cast(Ptr[int], instance.state + layout.SAMPLE_RATE)[0] = sample_rate
+    transport.stop(surroundings_of(instance).position)
+    surroundings_of(instance).outbox.room = surroundings.CAPACITY * plugin.sends_midi
     for index in range(plugin.port_count - 1, -1, -1):
         _add_port(instance, instance.ports[index], plugin.ports[index], sample_rate)
     if plugin.scratch and not plugin.scratch.open(instance):

@@ -110,9 +110,9 @@ def room(instance: Instance) -> int:
 
 
 @native(inline=False)
-def _sort(queue: Queue) -> None:
-    """A merge sort by frame, which borrows the records as its spare room."""
-    source, merged, count, width = queue.waiting, cast(Ptr[int], queue.records), queue.count, 1
+def sort_by_frame(words: Ptr[int], spare: Ptr[int], count: int) -> None:
+    """A merge sort by the top halves, which keeps the order within a frame."""
+    source, merged, width = words, spare, 1
     while width < count:
         for start in range(0, count, 2 * width):
             middle, end = min(start + width, count), min(start + 2 * width, count)
@@ -122,7 +122,12 @@ def _sort(queue: Queue) -> None:
                 merged[place] = source[right if takes_right else left]
                 left, right = left + (not takes_right), right + takes_right
         source, merged, width = merged, source, 2 * width
-    libc.memmove(queue.waiting, source, 8 * count)
+    libc.memmove(words, source, 8 * count)
+
+
+@native
+def _sort(queue: Queue) -> None:
+    sort_by_frame(queue.waiting, cast(Ptr[int], queue.records), queue.count)
     queue.unsorted = False
 
 

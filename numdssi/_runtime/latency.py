@@ -4,7 +4,7 @@ from typing import cast
 
 from . import activation, controls, rest
 from .native import NULL, Address, Ptr, f32, libc, native, stack
-from .records import INPUT, OUTPUT, SMOOTH, Copy, Instance
+from .records import INPUT, OUTPUT, SMOOTH, Copy, Instance, surroundings_of
 
 
 @native
@@ -33,7 +33,9 @@ def measure(instance: Instance) -> None:
         if port.role in (INPUT, OUTPUT, SMOOTH):
             cast(Ptr[Ptr[f32]], port.slot)[0] = port.buffer
             port.buffer[0], port.steady = controls.safe_value(port) if port.role == SMOOTH else 0.0, 0
-    has_faulted = instance.run(instance.state, 1, NULL, 0) != 0
+    outbox = surroundings_of(instance).outbox
+    sent, has_faulted = outbox.count, instance.run(instance.state, 1, NULL, 0) != 0
+    outbox.count = sent
     reading = meter[0]
     if is_moving:
         activation.reset(instance, True)

@@ -12,12 +12,14 @@ class Probe(ctypes.Structure):
     last_fault(handle, text, size)  writes "file:line: cause" for one fault that has not been reported, which then will
                                     not be, and returns how often it happened; 0 when none is left
     level(handle)                   the name of the CPU level that runs
+    surroundings(handle)            its `Surroundings`; only if the manifest says that it has a use for them
     """
 
     _fields_ = [
         ("faults", CFUNCTYPE(c_long, c_void_p)),
         ("last_fault", CFUNCTYPE(c_long, c_void_p, c_char_p, c_long)),
         ("level", CFUNCTYPE(c_char_p, c_void_p)),
+        ("surroundings", CFUNCTYPE(c_void_p, c_void_p)),
     ]
 
 

@@ -1,10 +1,12 @@
 """The structs of the run time: what a library knows of a plugin, and what an instance holds."""
 
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, cast
+
+from numdssi._model.surroundings import OFFSET, Surroundings
 
 from .locks import Lock
-from .native import Address, Inline, Ptr, Struct, Text, f32, i32, u8, u32
+from .native import Address, Inline, Ptr, Struct, Text, f32, i32, native, u8, u32
 
 # What the run time does with a port.
 INPUT, OUTPUT, CONTINUOUS, WHOLE, SWITCH, SMOOTH, METER = range(7)
@@ -167,6 +169,7 @@ class Plugin(Struct):
     has_activate: bool  # of the author's own
     activation_allocates: bool
     rewinds_on_activate: bool
+    sends_midi: bool
     programs: Programs
     levels: Ptr[Level]
     level_count: int
@@ -278,6 +281,7 @@ class Instance(Struct):
     faults_at_taint: int
     recoveries: int  # not yet reported
     is_wired: bool  # an adapter's note that it has connected the host's ports
+    twin: "Instance"  # an adapter's next copy, for another channel
     rest: Address  # a state block, of which only the numbers count
     copies: Ptr[SlotCopy]
 
@@ -300,3 +304,8 @@ class Instance(Struct):
     settings: Inline[Settings]
     project_directory: Text
     session: Address  # the Python side's own
+
+
+@native(inline=True)
+def surroundings_of(instance: Instance) -> Surroundings:
+    return cast(Surroundings, instance.state + OFFSET)

@@ -8,7 +8,7 @@ import numpy as np
 
 from numdssi._api.events import MAX_BLOCK
 from numdssi._api.source import Source
-from numdssi._model import layout, targets
+from numdssi._model import layout, surroundings, targets
 from numdssi._model import spec as _spec
 from numdssi._model.kernels import Faults, Kernels
 from numdssi._model.spec import PortKind
@@ -43,7 +43,12 @@ def _level_name(instance: records.Instance) -> Text:
     return instance.level.name
 
 
-PROBE = constant(Probe, faults=_fault_total, last_fault=faults.take, level=_level_name)
+@native
+def _surroundings(instance: records.Instance) -> Address:
+    return records.surroundings_of(instance)
+
+
+PROBE = constant(Probe, faults=_fault_total, last_fault=faults.take, level=_level_name, surroundings=_surroundings)
 
 
 def architecture_of(levels: Sequence[targets.Level]) -> str:
@@ -86,7 +91,8 @@ def _plugin(kernels: Kernels, levels: Sequence[targets.Level], **more: Any) -> r
         return start
 
     ports_offset = reserve(len(spec.ports) * sizeof(records.Port))
-    state_offset = reserve(layout.ALIGNMENT + kernels.layout.size) + layout.ALIGNMENT  # after the heap's pointer
+    before = surroundings.room_before_state(spec.sends_midi)
+    state_offset = reserve(before + kernels.layout.size) + before
     # The extra line keeps buffers from sharing cache sets.
     buffer_sizes = [4 * _BUFFER_FRAMES[port.kind] + 64 if port.kind in _BUFFER_FRAMES else 0 for port in spec.ports]
     ports = [_port(port, reserve(size)) for port, size in zip(spec.ports, buffer_sizes, strict=True)]
@@ -124,6 +130,7 @@ def _plugin(kernels: Kernels, levels: Sequence[targets.Level], **more: Any) -> r
         has_activate=has_activate,
         activation_allocates=kernels.activation_allocates,
         rewinds_on_activate=spec.restarts,
+        sends_midi=spec.sends_midi,
         scratch=scratch.side_of(kernels),
         programs=_programs(spec.programs),
         levels=table(records.Level, _levels(kernels, levels)),

@@ -13,8 +13,7 @@ from support.formats import SUBJECTS, bundle, library_of
 import numdssi
 from numdssi._api.source import load_source
 from numdssi._formats import lv2, vst3
-from numdssi._formats.shared import identity
-from numdssi._formats.vst3 import parameters
+from numdssi._formats.shared import identity, parameters
 from numdssi._model.errors import BuildError, Error
 from numdssi._model.targets import levels_of
 
@@ -162,7 +161,7 @@ def test_clashes_are_refused(tmp_path):
         identity.require_distinct([SPECS["knobs"], dataclasses.replace(SPECS["spy"], uri="urn:example:knobs")])
     with pytest.raises(BuildError, match="the LV2 symbol of é, _ue9_, is taken"):
         package(lv2, tmp_path / "a.lv2", with_ports("_ue9_", "é"))
-    with pytest.raises(BuildError, match="knob17799 and knob34090 happen to have the same VST3 parameter id"):
+    with pytest.raises(BuildError, match="knob17799 and knob34090 happen to have the same parameter id"):
         parameters.parameters_of(with_ports("knob17799", "knob34090"))
 
 

@@ -50,6 +50,7 @@ def test_layouts_constants_and_uris_match_the_headers(tmp_path):
         "presets",
         "resize-port",
         "state",
+        "time",
         "units",
         "worker",
     ]
@@ -96,7 +97,7 @@ def test_authors_text_stays_text(triples):
 
 def test_controls_are_described_exactly(triples):
     ports = ports_of(triples, "knobs")
-    assert [float(port["default"][0]) for port in list(ports.values())[2:]] == [*KNOBS[:5], 0.1, 0.3]
+    assert [float(port["default"][0]) for port in list(ports.values())[2:]] == [*KNOBS[:5], 0.1, 0.3, 1]
     assert (ports["cutoff"]["unit"], ports["cutoff"]["portProperty"]) == (["hz"], ["logarithmic"])
     assert triples[ports["cutoff"]["binding"][0]]["controllerNumber"] == ["74"]
     properties = [sorted(ports[name]["portProperty"]) for name in ("voices", "wave", "bright")]
@@ -106,6 +107,7 @@ def test_controls_are_described_exactly(triples):
 
 def test_groups_files_and_presets_keep_their_names(triples):
     ducker, ports = uri_of("ducker"), ports_of(triples, "ducker")
+    assert ports.pop("numdssi_enabled")["designation"] == ["enabled"]
     assert [(port["group"][0].removeprefix(ducker), *port["designation"]) for port in ports.values()] == [
         *(("#numdssi_input", "left"), ("#numdssi_sidechain", "center"), ("#numdssi_input", "right")),
         *(("#numdssi_output", "left"), ("#numdssi_output", "right"), ("#numdssi_output_2", "center")),

@@ -2,6 +2,7 @@
 
 import ctypes
 import itertools
+import re
 import struct
 from ctypes import CFUNCTYPE, POINTER, addressof, c_char_p, c_double, c_int, c_size_t, c_uint, c_void_p
 
@@ -76,6 +77,9 @@ class Lv2:
         instantiate = _function(self.descriptor, 1, c_void_p, c_double, c_char_p, c_void_p)
         self.handle = instantiate(self.descriptor, rate, b"", self._features)
         self.ports = next(each for each in plugins_of(path) if each.label == label).ports
+        turtle = next(path.glob("plugin-*.ttl")).read_text().split(f"\n<{uri_of(label)}>\n")[1].split(" .\n")[0]
+        found = re.findall(r'lv2:index (\d+) ;\s+lv2:symbol "numdssi_(\w+)"', turtle)
+        self.extra_ports = {name: int(index) for index, name in found}
         self.cells = {port.attribute: np.full(4096, port.default, np.float32) for port in self.ports}
 
     def __enter__(self):
@@ -99,15 +103,17 @@ class Lv2:
     def extension(self, name):
         return CFUNCTYPE(c_void_p, c_char_p)(ctypes.cast(self.descriptor, POINTER(c_void_p))[7])((EXT + name).encode())
 
-    def run(self, frames=256, events=(), room=8192, **controls):
+    def run(self, frames=256, events=(), room=8192, enabled=1, notices_from="notices", **controls):
         """`events` are `(frame, atom)`. `self.notices` gets the events that come back, as bytes."""
         for name, value in controls.items():
             self.cells[name][0] = value
         body = bytes(8) + b"".join(struct.pack("q", frame) + each for frame, each in events)
         given = ctypes.create_string_buffer(atom("atom#Sequence", body))
         notices = ctypes.create_string_buffer(atom("atom#Chunk", bytes(room)) + b"fence")
-        self.connect(len(self.ports), addressof(given))
-        self.connect(len(self.ports) + 1, addressof(notices))
+        enabled = ctypes.c_float(enabled)
+        for name, cell in {"events": given, notices_from: notices, "enabled": enabled}.items():
+            if name in self.extra_ports:
+                self.connect(self.extra_ports[name], addressof(cell))
         _function(self.descriptor, 4, None, c_uint)(self.handle, frames)
         assert notices.raw.endswith(b"fence\0")
         self.notices = notices[16 : 8 + struct.unpack_from("I", notices)[0]]

@@ -26,6 +26,7 @@ from .. import plain
 from ..plain import is_foreign
 from ..ports import ControlOut, Declaration, FileKey
 from ..state import STRUCT, declared_of, members_of
+from ..surroundings import View
 from ..voices import Midi
 from . import closures
 
@@ -97,7 +98,7 @@ def is_jitted_object(value: object) -> bool:
 
 def is_object(value: object) -> bool:
     """Whether a value is one whose attributes are state."""
-    if isinstance(value, type | enum.Enum | numbers.Number | str | tuple | Declaration | FileKey):
+    if isinstance(value, type | enum.Enum | numbers.Number | str | tuple | Declaration | FileKey | View):
         return False
     return type(value) is types.SimpleNamespace or is_jitted_object(value) or not is_foreign(type(value))
 

@@ -16,9 +16,10 @@ from numba.core import cgutils, dispatcher, types, typing
 from numba.core.typing.templates import Signature
 from numba.np import arrayobj
 
+from numdssi._api.surroundings import View
 from numdssi._model.errors import BuildError
 
-from . import llvm, noise
+from . import llvm, noise, surroundings
 from .kinds import Known, weak_float
 
 if TYPE_CHECKING:
@@ -91,6 +92,8 @@ def type_of(numba_typing: typing.Context, value: Any) -> types.Type:
     value = _normal(value)
     if type(value) is float:
         return weak_float
+    if isinstance(value, View):
+        return surroundings.type_of(type(value))
     if isinstance(value, tuple):
         return types.BaseTuple.from_types([type_of(numba_typing, each) for each in value], type(value))
     if isinstance(value, np.ndarray):
@@ -152,6 +155,8 @@ def emit(lower: Lower, baked: Baked, kind: types.Type, value: Any) -> ir.Value:
     context, builder, original, value = lower.context, lower.builder, value, _normal(value)
     if isinstance(kind, Known) or inspect.ismodule(value):
         return context.get_dummy_value()
+    if isinstance(value, View):
+        return surroundings.emit(builder, value)
     if isinstance(kind, types.BaseTuple):
         parts = [emit(lower, baked, *pair) for pair in zip(kind, value, strict=True)]
         return context.make_tuple(builder, kind, parts)

@@ -22,10 +22,10 @@ from numdssi._runtime.native import (
 )
 from numdssi._runtime.records import Instance
 
-from ..shared import blocks, shells
+from ..shared import blocks, shells, stages
 from ..shared.identity import uri_of
 from ..shared.records import NAN, Product, is_input, scaled
-from . import abi, names, paths, saving
+from . import abi, names, paths, saving, sequences
 from .records import URIS, Descriptor, File, FileInfo, Link, Unit, Urids, feature, padded
 
 _STATE = constant(abi.LV2_State_Interface, save=saving.save, restore=saving.restore)
@@ -41,14 +41,15 @@ def descriptor_of(spec: PluginSpec, product: Product) -> Descriptor:
         }
         for file in names.files_of(spec)
     ]
-    is_restored = names.saves_state(spec)
+    is_restored, extra = names.saves_state(spec), names.extra_ports(spec)
+    has_atoms = names.has_events(spec) or spec.sends_midi
     lv2 = constant(
         abi.LV2_Descriptor,
         URI=uri_of(spec),
         instantiate=_instantiate,
         connect_port=_connect_port_guarded if is_restored else _connect_port,
         activate=_activate,
-        run=_run_with_events if names.has_events(spec) else _run_guarded if is_restored else _run,
+        run=_run_with_events if has_atoms else _run_guarded if is_restored else _run,
         deactivate=_deactivate,
         cleanup=_cleanup,
         extension_data=_extensions(is_restored, bool(files)),
@@ -57,10 +58,14 @@ def descriptor_of(spec: PluginSpec, product: Product) -> Descriptor:
         Descriptor,
         lv2=lv2,
         product=product,
-        needs_map=names.has_state(spec),
+        needs_map=names.needs_map(spec),
         takes_midi=spec.takes_midi,
         files=table(FileInfo, files),
         file_count=len(files),
+        events_port=extra.get(names.EVENTS_SYMBOL, -1),
+        notices_port=extra.get(names.NOTICES_SYMBOL, -1),
+        enabled_port=extra.get(names.ENABLED_SYMBOL, -1),
+        midi_out_port=extra.get(names.MIDI_OUT_SYMBOL, -1),
     )
 
 
@@ -101,10 +106,13 @@ def _instantiate(descriptor: Descriptor, sample_rate: float, bundle: Text, featu
     if not unit:
         return NULL
     unit.descriptor, unit.worker = descriptor, feature(features, abi.WORKER + "schedule")
-    unit.links, unit.files = new(Link, plugin.port_count), new(File, descriptor.file_count + 1)
+    unit.links, unit.files = new(Link, plugin.port_count + 1), new(File, descriptor.file_count + 1)
     if not (unit.links and unit.files and shells.start(unit.shell, descriptor.product, int(sample_rate + 0.5))):
         _free(unit)
         return NULL
+    unit.always, unit.enabled = 1.0, address(unit.always)
+    if unit.shell.outlet:
+        unit.shell.outlet.send, unit.shell.outlet.context = sequences.send, unit
     if mapper:
         _map_uris(unit, mapper)
     for index in range(plugin.port_count - 1, -1, -1):
@@ -132,10 +140,14 @@ def _connect(unit: Unit, instance: Instance, index: int, pointer: Address) -> No
         if is_input(link.control.port):
             link.host, pointer = pointer if pointer else address(link.default), address(link.control.value)
         core.connect(instance, index, pointer)
-    elif index == unit.shell.port_count:
+    elif index == unit.descriptor.events_port:
         unit.events = pointer
-    elif index == unit.shell.port_count + 1:
+    elif index == unit.descriptor.notices_port:
         unit.notices = pointer
+    elif index == unit.descriptor.enabled_port:
+        unit.enabled = pointer if pointer else address(unit.always)
+    elif index == unit.descriptor.midi_out_port:
+        unit.midi_out = pointer
 
 
 @native
@@ -200,19 +212,32 @@ def _deactivate(unit: Unit) -> None:
         shells.set_active(unit.shell, False)
 
 
+@native(inline=False)
+def _run_staged(unit: Unit, instance: Instance, frames: int) -> None:
+    unit.shell.bypass.value = unit.enabled[0] <= 0
+    blocks.begin(unit.shell, instance, frames)
+    stages.run_until(unit.shell, frames)
+
+
+@native(inline=True)
+def _process(unit: Unit, instance: Instance, frames: int) -> None:
+    _follow_ports(unit)
+    if unit.shell.is_staged or unit.enabled[0] <= 0:
+        _run_staged(unit, instance, frames)
+    else:
+        core.process(instance, 0, frames)
+
+
 @native
 def _run(unit: Unit, frames: u32) -> None:
     if unit:
-        _follow_ports(unit)
-        core.process(unit.shell.instance, 0, frames)
+        _process(unit, unit.shell.instance, frames)
 
 
 @native
 def _run_guarded(unit: Unit, frames: u32) -> None:
     if unit:
-        instance = _enter(unit)
-        _follow_ports(unit)
-        core.process(instance, 0, frames)
+        _process(unit, _enter(unit), frames)
         shells.leave(unit.shell)
 
 
@@ -225,7 +250,11 @@ def _take_event(unit: Unit, event: abi.LV2_Atom_Event) -> None:
             if is_short or atom.size >= 3:
                 blocks.take_midi(unit.shell, event.time, data[0], data[1] & 127, 0 if is_short else data[2] & 127)
     elif atom.type in (unit.urids.object, unit.urids.blank):
-        paths.take_message(unit, cast(abi.LV2_Atom_Object, atom))
+        message = cast(abi.LV2_Atom_Object, atom)
+        if atom.size < sizeof(abi.LV2_Atom_Object_Body) or message.body.otype != unit.urids.position:
+            paths.take_message(unit, message)
+        elif unit.shell.product.follows_transport:
+            sequences.locate(unit, event.time, message)
 
 
 @native
@@ -234,6 +263,9 @@ def _run_with_events(unit: Unit, frames: u32) -> None:
         return
     blocks.begin(unit.shell, _enter(unit), frames)
     _follow_ports(unit)
+    unit.shell.bypass.value = unit.enabled[0] <= 0
+    if unit.midi_out:
+        sequences.open_output(unit)
     events, start = unit.events, sizeof(abi.LV2_Atom_Sequence)
     end = sizeof(abi.LV2_Atom) + events.atom.size if events and events.atom.type == unit.urids.sequence else 0
     while end - start >= sizeof(abi.LV2_Atom_Event):

@@ -6,10 +6,12 @@ from urllib.parse import quote
 from numdssi._model.spec import FileSpec, PluginSpec, Port
 
 from ..shared.identity import uri_of
+from ..shared.records import has_toolkit_bypass
 
 STATE_PROPERTY = "urn:numdssi:state"
 PROGRAM_PROPERTY = "urn:numdssi:program"
 EVENTS_SYMBOL, NOTICES_SYMBOL = "numdssi_events", "numdssi_notices"
+ENABLED_SYMBOL, MIDI_OUT_SYMBOL = "numdssi_enabled", "numdssi_midi_out"
 LONGEST_PATH = 4096  # with its end
 
 
@@ -32,8 +34,22 @@ def files_of(spec: PluginSpec) -> tuple[FileSpec, ...]:
 
 
 def has_events(spec: PluginSpec) -> bool:
-    """Whether an atom input follows the author's ports. With files, an atom output follows that."""
-    return spec.takes_midi or bool(files_of(spec))
+    return spec.takes_midi or spec.follows_transport or bool(files_of(spec))
+
+
+def extra_ports(spec: PluginSpec) -> dict[str, int]:
+    """The numbers of the ports that follow the author's, by symbol. Projects hold them, so a new kind goes last."""
+    wanted = {
+        EVENTS_SYMBOL: has_events(spec),
+        NOTICES_SYMBOL: bool(files_of(spec)),
+        ENABLED_SYMBOL: has_toolkit_bypass(spec) or any(port.is_bypass for port in spec.ports),
+        MIDI_OUT_SYMBOL: spec.sends_midi,
+    }
+    return {symbol: index for index, symbol in enumerate(filter(wanted.__getitem__, wanted), len(spec.ports))}
+
+
+def needs_map(spec: PluginSpec) -> bool:
+    return has_state(spec) or spec.follows_transport or spec.sends_midi
 
 
 def has_state(spec: PluginSpec) -> bool:

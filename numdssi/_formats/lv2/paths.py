@@ -29,12 +29,12 @@ _EMPTY_OBJECT = sizeof(LV2_Atom_Event) + sizeof(abi.LV2_Atom_Object_Body)
 
 
 @native
-def _body(atom: LV2_Atom) -> Address:
+def body_of(atom: LV2_Atom) -> Address:
     return cast(Address, atom) + sizeof(LV2_Atom)
 
 
 @native(inline=False)
-def _property(message: LV2_Atom_Object, key: int) -> LV2_Atom:
+def property_of(message: LV2_Atom_Object, key: int) -> LV2_Atom:
     start, end = sizeof(LV2_Atom_Object), sizeof(LV2_Atom) + message.atom.size
     while end - start >= sizeof(LV2_Atom_Property_Body):
         found: LV2_Atom_Property_Body = cast(Address, message) + start
@@ -50,7 +50,7 @@ def _file_index(unit: Unit, name: LV2_Atom) -> int:
     """Which file a `patch:property` means, or -1."""
     if name and name.type == unit.urids.urid and name.size == sizeof(u32):
         for index in range(unit.descriptor.file_count):
-            if unit.files[index].urid == cast(Ptr[u32], _body(name))[0]:
+            if unit.files[index].urid == cast(Ptr[u32], body_of(name))[0]:
                 return index
     return -1
 
@@ -60,7 +60,7 @@ def take_message(unit: Unit, message: LV2_Atom_Object) -> None:
     """On the audio thread."""
     if message.atom.size < sizeof(abi.LV2_Atom_Object_Body):
         return
-    name = _property(message, unit.urids.property)
+    name = property_of(message, unit.urids.property)
     named = _file_index(unit, name)
     if message.body.otype == unit.urids.get:
         for index in range(unit.descriptor.file_count):
@@ -85,13 +85,13 @@ def look_up(unit: Unit, index: int, file: File) -> None:
 def work(unit: Unit, respond: abi.Respond, handle: Address, size: u32, message: LV2_Atom_Object) -> i32:
     if not unit:
         return abi.LV2_WORKER_ERR_UNKNOWN
-    index, value = _file_index(unit, _property(message, unit.urids.property)), _property(message, unit.urids.value)
+    index, value = _file_index(unit, property_of(message, unit.urids.property)), property_of(message, unit.urids.value)
     if index < 0 or not value or value.type not in (unit.urids.path, unit.urids.string):
         return abi.LV2_WORKER_ERR_UNKNOWN
     path: Text = libc.calloc(1, value.size + 1)
     if not path:
         return abi.LV2_WORKER_ERR_UNKNOWN
-    libc.memcpy(path, _body(value), value.size)
+    libc.memcpy(path, body_of(value), value.size)
     has_succeeded, answer = shells.configure(unit.shell, unit.descriptor.files[index].key, path), stack(File)
     libc.free(path)
     look_up(unit, index, answer)  # after a failure too, so that the panel goes back to the file in use

@@ -10,6 +10,9 @@ from . import abi, names
 URIS = {
     "chunk": abi.ATOM + "Chunk",
     "long": abi.ATOM + "Long",
+    "whole": abi.ATOM + "Int",
+    "single": abi.ATOM + "Float",
+    "double": abi.ATOM + "Double",
     "object": abi.ATOM + "Object",
     "blank": abi.ATOM + "Blank",
     "path": abi.ATOM + "Path",
@@ -22,6 +25,15 @@ URIS = {
     "property": abi.PATCH + "property",
     "value": abi.PATCH + "value",
     "changed": abi.STATE + "StateChanged",
+    "position": abi.TIME + "Position",
+    "speed": abi.TIME + "speed",
+    "frame": abi.TIME + "frame",
+    "bar": abi.TIME + "bar",
+    "beat": abi.TIME + "beat",
+    "bar_beat": abi.TIME + "barBeat",
+    "beat_unit": abi.TIME + "beatUnit",
+    "beats_per_bar": abi.TIME + "beatsPerBar",
+    "bpm": abi.TIME + "beatsPerMinute",
     "state": names.STATE_PROPERTY,
     "program": names.PROGRAM_PROPERTY,
 }
@@ -32,6 +44,9 @@ class Urids(Struct):
 
     chunk: u32
     long: u32
+    whole: u32
+    single: u32
+    double: u32
     object: u32
     blank: u32
     path: u32
@@ -44,6 +59,15 @@ class Urids(Struct):
     property: u32
     value: u32
     changed: u32
+    position: u32
+    speed: u32
+    frame: u32
+    bar: u32
+    beat: u32
+    bar_beat: u32
+    beat_unit: u32
+    beats_per_bar: u32
+    bpm: u32
     state: u32
     program: u32
 
@@ -61,6 +85,11 @@ class Descriptor(Struct):
     takes_midi: bool
     files: Ptr[FileInfo]
     file_count: int
+    # The numbers of the ports after the author's, or -1.
+    events_port: int
+    notices_port: int
+    enabled_port: int
+    midi_out_port: int
 
 
 class Link(Struct):
@@ -87,16 +116,29 @@ class File(Struct):
     path: Annotated[Ptr[u8], names.LONGEST_PATH]
 
 
+class Meter(Struct):
+    """Where the present time signature began."""
+
+    bar: float
+    beat: float
+
+
 class Unit(Struct):
     descriptor: Descriptor
     links: Ptr[Link]
     inputs: Link
     events: abi.LV2_Atom_Sequence
     notices: abi.LV2_Atom_Sequence
+    enabled: Ptr[f32]
+    always: f32  # what `enabled` points to while it is not connected
+    midi_out: abi.LV2_Atom_Sequence
+    midi_room: int
+    meter: Inline[Meter]
     files: Ptr[File]
     worker: abi.LV2_Worker_Schedule
     has_changed: bool  # the host has yet to hear that there is something new to save
     has_been_active: bool
+    has_position: bool
     urids: Inline[Urids]
     shell: Inline[Shell]
 

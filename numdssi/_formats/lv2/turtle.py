@@ -1,5 +1,6 @@
 """The Turtle that describes a bundle. Authors' text enters it only through `_text`, and URIs have been checked."""
 
+import dataclasses
 import hashlib
 import re
 from collections.abc import Iterator, Sequence
@@ -27,6 +28,7 @@ _PREFIXES = {
     "rdfs": "http://www.w3.org/2000/01/rdf-schema#",
     "rsz": abi.RESIZE_PORT,
     "state": abi.STATE,
+    "time": abi.TIME,
     "units": abi.UNITS,
     "urid": abi.URID,
     "work": abi.WORKER,
@@ -44,6 +46,14 @@ _PROPERTIES = {
     PortKind.TOGGLE: ["lv2:toggled"],
 }
 _NOTICE_SIZE = names.LONGEST_PATH + 128
+_MIDI_OUT_SIZE = 1 << 16
+_FIVE_ONE = ("left", "right", "center", "lowFrequencyEffects", "rearLeft", "rearRight")
+_SPEAKERS = {
+    1: ("Mono", ("center",)),
+    2: ("Stereo", ("left", "right")),
+    6: ("FivePointOne", _FIVE_ONE),
+    8: ("SevenPointOne", (*_FIVE_ONE, "sideLeft", "sideRight")),
+}
 
 _Object = str | list["_Statement"]
 """A term, or a blank node."""
@@ -60,6 +70,7 @@ def stem_of(specs: Sequence[PluginSpec]) -> str:
             uri_of(spec),
             [(port.attribute, port.kind.value) for port in spec.ports],
             spec.takes_midi,
+            names.extra_ports(spec),
             names.files_of(spec),
         )
         for spec in specs
@@ -115,7 +126,12 @@ def _document(subjects: dict[str, list[_Statement]]) -> str:
 
 
 def _require_symbols(spec: PluginSpec) -> None:
-    taken = {names.EVENTS_SYMBOL, names.NOTICES_SYMBOL, *(_group_symbol(bus) for bus in _buses(spec))}
+    taken = {
+        names.EVENTS_SYMBOL,
+        names.NOTICES_SYMBOL,
+        *names.extra_ports(spec),
+        *(_group_symbol(bus) for bus in _buses(spec)),
+    }
     for port in spec.ports:
         if names.symbol_of(port) in taken:
             cause = f"the LV2 symbol of {port.attribute}, {names.symbol_of(port)}, is taken"
@@ -134,9 +150,10 @@ def _plugin(spec: PluginSpec) -> Iterator[_Statement]:
     if spec.copyright not in ("", "None"):
         yield "rdfs:comment", _text(f"Copyright: {spec.copyright}")
     yield "lv2:optionalFeature", "lv2:hardRTCapable"
+    if names.needs_map(spec) or names.saves_state(spec):
+        yield "lv2:requiredFeature" if names.needs_map(spec) else "lv2:optionalFeature", "urid:map"
     if names.saves_state(spec):
-        need = "lv2:requiredFeature" if names.has_state(spec) else "lv2:optionalFeature"
-        yield from ((need, "urid:map"), ("lv2:extensionData", "state:interface"))
+        yield "lv2:extensionData", "state:interface"
     if files:
         yield from (("lv2:optionalFeature", "work:schedule, state:mapPath"), ("lv2:extensionData", "work:interface"))
     yield from (("patch:writable", f"<{names.file_uri(spec, file)}>") for file in files)
@@ -145,12 +162,31 @@ def _plugin(spec: PluginSpec) -> Iterator[_Statement]:
             yield "pg:mainOutput" if bus.ports[0].kind.is_output else "pg:mainInput", f"<{_group_uri(spec, bus)}>"
     for port in spec.ports:
         yield "lv2:port", list(_port(spec, port))
-    if names.has_events(spec):
-        supported = ["midi:MidiEvent"] * spec.takes_midi + ["patch:Message"] * bool(files)
-        yield "lv2:port", _atom_port("Input", len(spec.ports), names.EVENTS_SYMBOL, "Events", supported)
-    if files:
-        notices = _atom_port("Output", len(spec.ports) + 1, names.NOTICES_SYMBOL, "Notices", ["patch:Message"])
-        yield "lv2:port", [*notices, ("rsz:minimumSize", str(_NOTICE_SIZE * (len(files) + 1)))]
+    yield from (("lv2:port", port) for port in _extra_ports(spec))
+
+
+def _extra_ports(spec: PluginSpec) -> Iterator[list[_Statement]]:
+    files, control = names.files_of(spec), ("lv2:designation", "lv2:control")
+    for symbol, index in names.extra_ports(spec).items():
+        place: list[_Statement] = [("lv2:index", str(index)), ("lv2:symbol", _text(symbol))]
+        if symbol == names.EVENTS_SYMBOL:
+            kinds = {"midi:MidiEvent": spec.takes_midi, "patch:Message": files, "time:Position": spec.follows_transport}
+            yield [*_atom_port("Input", "Events", [kind for kind in kinds if kinds[kind]]), *place, control]
+        elif symbol == names.NOTICES_SYMBOL:
+            size = ("rsz:minimumSize", str(_NOTICE_SIZE * (len(files) + 1)))
+            yield [*_atom_port("Output", "Notices", ["patch:Message"]), *place, control, size]
+        elif symbol == names.MIDI_OUT_SYMBOL:
+            size = ("rsz:minimumSize", str(_MIDI_OUT_SIZE))
+            yield [*_atom_port("Output", "MIDI Out", ["midi:MidiEvent"]), *place, size, *[control] * (not files)]
+        else:
+            yield [
+                ("a", "lv2:InputPort, lv2:ControlPort"),
+                *place,
+                ("lv2:name", '"Enabled"'),
+                *(("lv2:minimum", "0.0"), ("lv2:maximum", "1.0"), ("lv2:default", "1.0")),
+                ("lv2:portProperty", "lv2:toggled, lv2:connectionOptional"),
+                ("lv2:designation", "lv2:enabled"),
+            ]
 
 
 def _version(spec: PluginSpec) -> list[_Statement]:
@@ -159,15 +195,12 @@ def _version(spec: PluginSpec) -> list[_Statement]:
     return [("lv2:minorVersion", str(2 * (1000 * major + minor))), ("lv2:microVersion", str(2 * patch))]
 
 
-def _atom_port(direction: str, index: int, symbol: str, name: str, supported: Sequence[str]) -> list[_Statement]:
+def _atom_port(direction: str, name: str, supported: Sequence[str]) -> list[_Statement]:
     return [
         ("a", f"lv2:{direction}Port, atom:AtomPort"),
-        ("lv2:index", str(index)),
-        ("lv2:symbol", _text(symbol)),
         ("lv2:name", _text(name)),
         ("atom:bufferType", "atom:Sequence"),
         ("atom:supports", ", ".join(supported)),
-        ("lv2:designation", "lv2:control"),
         ("lv2:portProperty", "lv2:connectionOptional"),
     ]
 
@@ -180,9 +213,9 @@ def _port(spec: PluginSpec, port: Port) -> Iterator[_Statement]:
     if not port.kind.is_audio:
         yield from _control(port, port is buses.latency_port(spec))
         return
-    bus = next(bus for bus in buses.buses_of(spec, port.kind) if port in bus.ports)
+    bus = next(bus for bus in _buses(spec) if port in bus.ports)
     yield "pg:group", f"<{_group_uri(spec, bus)}>"
-    yield "lv2:designation", "pg:center" if len(bus.ports) == 1 else "pg:left" if port is bus.ports[0] else "pg:right"
+    yield "lv2:designation", f"pg:{_SPEAKERS[len(bus.ports)][1][bus.ports.index(port)]}"
     if bus.is_sidechain:
         yield "lv2:portProperty", "lv2:isSideChain, lv2:connectionOptional"
 
@@ -212,7 +245,19 @@ def _control(port: Port, is_latency: bool) -> Iterator[_Statement]:
 
 
 def _buses(spec: PluginSpec) -> list[buses.Bus]:
-    return [*buses.buses_of(spec, PortKind.AUDIO_IN), *buses.buses_of(spec, PortKind.AUDIO_OUT)]
+    """A host cannot choose, so an effect with the channels of 5.1 or 7.1 is taken to be for those."""
+    kinds = (PortKind.AUDIO_IN, PortKind.AUDIO_OUT)
+    found, direct = (
+        [bus for kind in kinds for bus in buses.buses_of(spec, kind)],
+        [buses.direct_ports(spec, k) for k in kinds],
+    )
+    if len(direct[0]) != len(direct[1]) or len(direct[0]) not in _SPEAKERS:
+        return found
+    return [
+        dataclasses.replace(bus, ports=tuple(direct[bus.ports[0].kind.is_output])) if bus.is_main else bus
+        for bus in found
+        if bus.is_main or bus.is_sidechain
+    ]
 
 
 def _group_symbol(bus: buses.Bus) -> str:
@@ -226,7 +271,7 @@ def _group_uri(spec: PluginSpec, bus: buses.Bus) -> str:
 def _groups(spec: PluginSpec) -> Iterator[tuple[str, list[_Statement]]]:
     main = [bus for bus in buses.buses_of(spec, PortKind.AUDIO_IN) if bus.is_main]
     for bus in _buses(spec):
-        direction, width = "Output" if bus.ports[0].kind.is_output else "Input", ("Mono", "Stereo")[len(bus.ports) - 1]
+        direction, width = "Output" if bus.ports[0].kind.is_output else "Input", _SPEAKERS[len(bus.ports)][0]
         statements: list[_Statement] = [("a", f"pg:{direction}Group, pg:{width}Group")]
         statements += [("lv2:symbol", _text(_group_symbol(bus))), ("lv2:name", _text(bus.name))]
         statements += [("pg:sideChainOf", f"<{_group_uri(spec, each)}>") for each in main if bus.is_sidechain]

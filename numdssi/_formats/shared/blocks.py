@@ -1,14 +1,16 @@
 """One audio call of the host's, cut wherever a control changes, and the MIDI duties that DSSI gives to hosts.
 
 An adapter calls `begin`; then, in order of time, `take_midi`, or `cut` before it sets a control; then `finish`.
+To move the transport it calls `cut`, fills `shell.position`, and calls `transport.settle`. For a plugin that sends
+MIDI, it has set `shell.outlet.send` and `context` beforehand.
 """
 
-from numdssi._runtime import core, events
+from numdssi._runtime import core, events, sending
 from numdssi._runtime.native import native
 from numdssi._runtime.records import Instance
 
-from . import shells
-from .records import HELD_MESSAGES, Block, Channel, Shell, is_stepped, value_at
+from . import shells, stages
+from .records import HELD_MESSAGES, Channel, Shell, is_stepped, value_at
 
 _CONTROLLER, _PROGRAM_CHANGE = 0xB0, 0xC0
 _BANK_MSB, _BANK_LSB, _ENTRY_MSB, _ENTRY_LSB = 0, 32, 6, 38
@@ -20,22 +22,33 @@ def begin(shell: Shell, instance: Instance, frames: int) -> None:
     shell.block.instance, shell.block.frames, shell.block.done = instance, frames, 0
 
 
-@native
-def _run_until(block: Block, frame: int) -> None:
-    if frame > block.done:
+@native(inline=False)
+def _run_until(shell: Shell, frame: int) -> None:
+    block = shell.block
+    if frame > block.done and stages.are_needed(shell):
+        stages.run_until(shell, frame)
+    elif frame > block.done:
         core.process(block.instance, block.done, frame - block.done)
         block.done = frame
 
 
 @native(inline=False)
-def _post_held(block: Block) -> None:
+def _post_held(shell: Shell) -> None:
+    block = shell.block
     if events.room(block.instance) < block.held_count:
-        _run_until(block, block.held_frame)
+        _run_until(shell, block.held_frame)
+    while stages.are_needed(shell) and stages.next_stop(shell) <= block.held_frame:
+        _run_until(shell, stages.next_stop(shell))
+    is_passing = shell.outlet and block.frames > 0 and stages.passes_midi(shell)
+    if is_passing:
+        stages.open_outlet(shell)
     for index in range(block.held_count):
-        message = block.held[index]
-        events.post_midi(
-            block.instance, block.held_frame - block.done, message >> 16, message >> 8 & 255, message & 255
-        )
+        message, copy = block.held[index], block.instance
+        if is_passing:
+            sending.send(shell.outlet, max(block.held_frame, block.done), message)
+        while copy:
+            events.post_midi(copy, block.held_frame - block.done, message >> 16, message >> 8 & 255, message & 255)
+            copy = copy.twin
     block.held_count = 0
 
 
@@ -45,16 +58,19 @@ def cut(shell: Shell, frame: int) -> None:
     block = shell.block
     frame = min(frame, block.frames - 1)
     if block.held_count and block.held_frame < frame:
-        _post_held(block)
-    _run_until(block, frame)
+        _post_held(shell)
+    _run_until(shell, frame)
 
 
 @native(inline=True)
 def finish(shell: Shell) -> None:
     block = shell.block
     if block.held_count:
-        _post_held(block)
-    core.process(block.instance, block.done, block.frames - block.done)
+        _post_held(shell)
+    if stages.are_needed(shell):
+        stages.run_until(shell, block.frames)
+    else:
+        core.process(block.instance, block.done, block.frames - block.done)
 
 
 @native(inline=False)
@@ -111,6 +127,6 @@ def take_midi(shell: Shell, frame: int, status: int, first: int, second: int) ->
     elif status & 0xF0 != _CONTROLLER or not _take_controller(shell, frame, channel, first, second):
         # The latest frame's messages are held back, as one that follows may yet cut the block at that frame.
         if block.held_count == HELD_MESSAGES or (block.held_count and frame != block.held_frame):
-            _post_held(block)
+            _post_held(shell)
         block.held[block.held_count], block.held_frame = status << 16 | first << 8 | second, frame
         block.held_count += 1

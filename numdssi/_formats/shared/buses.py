@@ -1,31 +1,66 @@
-"""Audio ports in the groups that hosts route: LV2's port groups and VST3's buses."""
+"""Audio ports in the groups that hosts route: port groups in LV2, and buses elsewhere."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from numdssi._model.spec import PluginSpec, Port, PortKind
 from numdssi._runtime import tables
+from numdssi._runtime.native import Ptr, Struct, Text, table
+
+INPUT, OUTPUT = range(2)
 
 
 @dataclass(frozen=True)
 class Bus:
     name: str
     ports: tuple[Port, ...]
-    """One, or left and right."""
     is_main: bool
     is_sidechain: bool
 
 
+class BusLayout(Struct):
+    name: Text
+    is_main: bool
+    is_sidechain: bool
+    channels: int
+    ports: Ptr[int]  # the first bus's go on with those of the others, but for sidechains
+
+
+def direct_ports(spec: PluginSpec, kind: PortKind) -> list[Port]:
+    """All but sidechains."""
+    return [port for port in spec.ports_of(kind) if kind.is_output or not port.attribute.startswith("sidechain")]
+
+
 def buses_of(spec: PluginSpec, kind: PortKind) -> list[Bus]:
     """Pairs in the order declared, and then any odd one. Inputs named `sidechain...` come last, paired likewise."""
-    ports = spec.ports_of(kind)
-    side = [port for port in ports if kind is PortKind.AUDIO_IN and port.attribute.startswith("sidechain")]
-    direct = [port for port in ports if port not in side]
+    direct = direct_ports(spec, kind)
+    side = [port for port in spec.ports_of(kind) if port not in direct]
     buses = []
     for title, listed in (("Output" if kind.is_output else "Input", direct), ("Sidechain", side)):
         for number, start in enumerate(range(0, len(listed), 2), 1):
             name, is_main = title if number == 1 else f"{title} {number}", listed is direct and number == 1
             buses.append(Bus(name, tuple(listed[start : start + 2]), is_main, listed is side))
     return buses
+
+
+def layouts_of(spec: PluginSpec) -> dict[str, Any]:
+    inputs, outputs = buses_of(spec, PortKind.AUDIO_IN), buses_of(spec, PortKind.AUDIO_OUT)
+    layouts = [
+        {
+            "name": bus.name,
+            "is_main": bus.is_main,
+            "is_sidechain": bus.is_sidechain,
+            "channels": len(bus.ports),
+            "ports": numbers_of(direct_ports(spec, bus.ports[0].kind) if bus.is_main else bus.ports),
+        }
+        for bus in (*inputs, *outputs)
+    ]
+    return {"buses": table(BusLayout, layouts), "bus_counts": [len(inputs), len(outputs)]}
+
+
+def numbers_of(ports: Sequence[Port]) -> Ptr[int]:
+    return table(int, [port.index for port in ports])
 
 
 def is_instrument(spec: PluginSpec) -> bool:

@@ -1,4 +1,4 @@
-"""The structs that the two adapters share, and the scale of a control."""
+"""The structs that the adapters share, and the scale of a control."""
 
 import math
 from collections.abc import Sequence
@@ -7,19 +7,35 @@ from typing import Annotated, Any
 from numdssi._api.source import Source
 from numdssi._model import manifests
 from numdssi._model.kernels import Faults, Kernels
-from numdssi._model.spec import PluginSpec, Port
+from numdssi._model.spec import PluginSpec, Port, PortKind
+from numdssi._model.surroundings import Outlet, Position
 from numdssi._model.targets import Level
 from numdssi._runtime import tables
 from numdssi._runtime.locks import Lock
-from numdssi._runtime.native import Inline, Ptr, Struct, Text, constant, extern, f32, native, table, translate, u8, u32
+from numdssi._runtime.native import (
+    Address,
+    Inline,
+    Ptr,
+    Struct,
+    Text,
+    constant,
+    extern,
+    f32,
+    native,
+    table,
+    translate,
+    u8,
+    u32,
+)
 from numdssi._runtime.records import METER, OUTPUT, SWITCH, WHOLE, Controllers, Instance, Plugin, PortInfo, Settings
 
-from . import identity
+from . import buses, identity
 
 NO_PROGRAM = -1
 """A program is `bank << 32 | number`."""
 ID_SIZE = 16
 HELD_MESSAGES = 1024
+MOST_COPIES = 8
 NAN = math.nan
 
 _pow = extern("pow", float, float, float)
@@ -35,10 +51,19 @@ class Detail(Struct):
     choice_count: int
 
 
+class Ports(Struct):
+    numbers: Ptr[int]
+    count: int
+
+
 class Product(Struct):
     plugin: Plugin
     class_id: Annotated[Ptr[u8], ID_SIZE]
     details: Ptr[Detail]
+    direct: Ptr[Ports]  # the audio inputs but for sidechains, and the outputs
+    bypass_port: int  # the author's, or -1
+    has_toolkit_bypass: bool
+    follows_transport: bool
 
 
 class Control(Struct):
@@ -70,6 +95,29 @@ class Block(Struct):
     held: Annotated[Ptr[u32], HELD_MESSAGES]
 
 
+class Side(Struct):
+    """The host's main inputs, or its outputs."""
+
+    width: int
+    ends: Annotated[Ptr[Address], MOST_COPIES]  # its buffers, if the layout is adapted
+
+
+class Layout(Struct):
+    is_adapted: bool  # the host's channels are not the plugin's
+    copies: int
+    spare: Ptr[f32]  # a block for each input, and one for an output
+    sides: Annotated[Ptr[Side], 2]
+
+
+class Dry(Struct):
+    """What the toolkit's bypass keeps of the input."""
+
+    rings: Ptr[f32]  # one for each channel
+    size: int  # of each, a power of two
+    written: int
+    faded: int  # frames of the way from wet to dry
+
+
 class Shell(Struct):
     """A plugin as its host knows it. The core's instance inside can be exchanged for another."""
 
@@ -82,7 +130,13 @@ class Shell(Struct):
     program: int  # as the host shows it
     selected: int  # the last that the plugin was given, whose effect outlasts VST3's Default
     is_active: bool
+    is_staged: bool  # blocks go through `stages` even while they are not bypassed
+    bypass: Control  # the host's switch, which follows the last of `controls`
+    outlet: Outlet  # null if the plugin sends no MIDI
+    layout: Inline[Layout]
     block: Inline[Block]
+    dry: Inline[Dry]
+    position: Inline[Position]  # of the transport, at the first frame that has not run
     channels: Annotated[Ptr[Channel], 16]
     lock: Inline[Lock]  # held by calls that configure or exchange the instance; it guards all below
     keys: Inline[Settings]  # also saved ones that could not be restored, which the next save must not lose
@@ -100,9 +154,30 @@ def products_of(
             plugin=plugin,
             class_id=identity.class_id_of(spec),
             details=table(Detail, map(_detail, spec.ports)),
+            direct=table(Ports, [_direct(spec, kind) for kind in (PortKind.AUDIO_IN, PortKind.AUDIO_OUT)]),
+            bypass_port=next((port.index for port in spec.ports if port.is_bypass), -1),
+            has_toolkit_bypass=has_toolkit_bypass(spec),
+            follows_transport=spec.follows_transport,
         )
         for spec, plugin in zip(specs, tables.describe(kernels, faults, levels, source), strict=True)
     ]
+
+
+def has_toolkit_bypass(spec: PluginSpec) -> bool:
+    """An effect has it, on audio or on MIDI, unless it has a bypass of its own."""
+    is_effect = all(buses.direct_ports(spec, kind) for kind in (PortKind.AUDIO_IN, PortKind.AUDIO_OUT))
+    return (is_effect or spec.sends_midi) and not any(port.is_bypass for port in spec.ports)
+
+
+def bypass_switch(spec: PluginSpec) -> Port:
+    """`Shell.bypass`, as if it were a port."""
+    is_taken = any("bypass" in (port.attribute, port.name.lower()) for port in spec.ports)
+    return Port(PortKind.TOGGLE, spec.where, len(spec.ports), name="Host Bypass" if is_taken else "Bypass", high=1.0)
+
+
+def _direct(spec: PluginSpec, kind: PortKind) -> dict[str, Any]:
+    ports = buses.direct_ports(spec, kind)
+    return {"numbers": buses.numbers_of(ports), "count": len(ports)}
 
 
 def _detail(port: Port) -> dict[str, Any]:

@@ -28,7 +28,7 @@ VERSION = 1
 LARGEST = 256 << 20
 MOST_RECORDS = 65536
 _MAGIC = b"numdssi\0"
-_CONTROL, _KEY, _PROGRAM, _PORT, _CHOICE, _DEFAULT = range(1, 7)
+_CONTROL, _KEY, _PROGRAM, _PORT, _CHOICE, _DEFAULT, _BYPASSED = range(1, 8)
 _CHECKSUM_SIZE = 4
 _CRC_STEPS = table(u32, [zlib.crc32(bytes([byte]), 0xFFFFFFFF) ^ 0xFFFFFFFF for byte in range(256)])
 
@@ -57,6 +57,7 @@ class State(Struct):
     newest_key: Setting  # while decoding
     program: int
     shows_default: bool  # which was chosen after the program
+    is_bypassed: bool  # by the toolkit's switch
     controls: Annotated[Ptr[SavedControl], 0]  # by port
 
 
@@ -130,6 +131,8 @@ def _put_records(output: Bytes, product: Product, state: State) -> None:
         _put_record(output, _PROGRAM, address(state.program), sizeof(int), NULL)
     if state.shows_default:
         _put_record(output, _DEFAULT, "", 0, NULL)
+    if state.is_bypassed:
+        _put_record(output, _BYPASSED, "", 0, NULL)
     for index in range(product.plugin.port_count):
         control, detail = state.controls[index], product.details[index]
         if control.value == control.value:
@@ -227,6 +230,8 @@ def _take_record(product: Product, state: State, kind: int, body: Text, size: in
         return _take_choice(product, state, body, size)
     elif kind == _DEFAULT:
         state.shows_default = True
+    elif kind == _BYPASSED:
+        state.is_bypassed = True
     elif kind == _PROGRAM:
         if size != sizeof(int):
             return False

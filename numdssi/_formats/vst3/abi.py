@@ -34,9 +34,13 @@ SAMPLE_32 = 0
 INFINITE_TAIL = 0xFFFFFFFF
 UNICODE = 1 << 4
 MANY_INSTANCES = 0x7FFFFFFF
-CAN_AUTOMATE, IS_READ_ONLY, IS_LIST, IS_PROGRAM_CHANGE = 1, 1 << 1, 1 << 3, 1 << 15
+CAN_AUTOMATE, IS_READ_ONLY, IS_LIST, IS_PROGRAM_CHANGE, IS_BYPASS = 1, 1 << 1, 1 << 3, 1 << 15, 1 << 16
 PARAM_VALUES_CHANGED, LATENCY_CHANGED, PARAM_TITLES_CHANGED = 1 << 2, 1 << 3, 1 << 4
-NOTE_ON, NOTE_OFF, POLY_PRESSURE = 0, 1, 3
+NOTE_ON, NOTE_OFF, POLY_PRESSURE, LEGACY_MIDI_CC_OUT = 0, 1, 3, 0xFFFF
+PLAYING, CYCLE_ACTIVE = 1 << 1, 1 << 2
+PROJECT_TIME_MUSIC_VALID, TEMPO_VALID, BAR_POSITION_VALID, CYCLE_VALID, TIME_SIG_VALID = (1 << k for k in range(9, 14))
+NEED_PROJECT_TIME_MUSIC, NEED_BAR_POSITION_MUSIC, NEED_CYCLE_MUSIC = 1 << 2, 1 << 3, 1 << 4
+NEED_TEMPO, NEED_TIME_SIGNATURE, NEED_TRANSPORT_STATE = 1 << 6, 1 << 7, 1 << 10
 AFTER_TOUCH, PITCH_BEND = 128, 129
 ROOT_UNIT, NO_PARENT_UNIT, NO_PROGRAM_LIST, ALL_PROGRAMS = 0, -1, -1, -1
 STRING_SIZE = 128
@@ -139,6 +143,23 @@ class Event(Struct):
     amounts: Annotated[Ptr[f32], 5]  # a note-on's velocity is the second; a note-off's, or a pressure, the first
 
 
+class ProcessContext(Struct):
+    """As far as the time signature."""
+
+    state: u32
+    sampleRate: float
+    projectTimeSamples: int
+    systemTime: int
+    continousTimeSamples: int
+    projectTimeMusic: float
+    barPositionMusic: float
+    cycleStartMusic: float
+    cycleEndMusic: float
+    tempo: float
+    timeSigNumerator: i32
+    timeSigDenominator: i32
+
+
 # The host's objects. Each starts with a pointer to its methods.
 
 
@@ -212,6 +233,7 @@ class IParameterChanges(Struct):
 class IEventListVtbl(FUnknownVtbl):
     getEventCount: Callable[[Address], i32]
     getEvent: Callable[[Address, i32, Event], i32]
+    addEvent: Callable[[Address, Event], i32]
 
 
 class IEventList(Struct):
@@ -230,4 +252,4 @@ class ProcessData(Struct):
     outputParameterChanges: IParameterChanges
     inputEvents: IEventList
     outputEvents: IEventList
-    processContext: Address
+    processContext: ProcessContext

@@ -2,10 +2,11 @@
 
 from numdssi._runtime.native import NULL, address, f32, i32, native, stack, u32
 
-from ..shared import blocks
-from ..shared.records import NO_PROGRAM, is_input, scaled, share_of
+from ..shared import blocks, wrappers
+from ..shared.parameters import PROGRAM_ID, Knob, bounded, plain_value
+from ..shared.records import is_input, share_of
 from . import abi, parameters
-from .records import Component, Cursor, Knob
+from .records import Component, Cursor
 
 _NEVER = 1 << 40
 
@@ -32,7 +33,7 @@ def _open_queues(component: Component, changes: abi.IParameterChanges, queue_cou
         queue = changes.methods.getParameterData(changes, index)
         if queue and count < component.cursor_count:
             id = queue.methods.getParameterId(queue)
-            knob, is_program = parameters.find_knob(component, id), parameters.is_program(kind, id)
+            knob, is_program = wrappers.find_knob(component, id), parameters.is_program(kind, id)
             if is_program or (is_input(knob.control.port) if knob else parameters.is_midi(kind, id)):
                 cursor = cursors[0 if is_program else count]
                 cursor.queue, cursor.id, cursor.knob = queue, id, knob
@@ -42,27 +43,8 @@ def _open_queues(component: Component, changes: abi.IParameterChanges, queue_cou
 
 
 @native
-def _change_program(component: Component, frame: int, share: float) -> None:
-    shell, instance = component.shell, component.shell.block.instance
-    parameters.hold_programs(instance)
-    entry = parameters.program_at(instance, share)
-    program, is_new = parameters.number_of(entry), parameters.is_another(instance, entry, shell.program)
-    parameters.release_programs(instance)
-    if not is_new:
-        return
-    blocks.select(shell, frame, program)
-    if program == NO_PROGRAM:
-        shell.program, shell.block.has_moved = NO_PROGRAM, True
-        for index in range(shell.port_count):
-            control = shell.controls[index]
-            if is_input(control.port):
-                control.value = scaled(control, control.port.default)
-    component.shown_program = shell.program
-
-
-@native
 def _seven_bits(share: float) -> int:
-    return int(parameters.bounded(share) * 127 + 0.5)
+    return int(bounded(share) * 127 + 0.5)
 
 
 @native
@@ -70,16 +52,13 @@ def _take_point(component: Component, cursor: Cursor) -> None:
     shell, knob, frame, share = component.shell, cursor.knob, cursor.frame, cursor.share
     channel, number = cursor.id >> 8 & 15, cursor.id & 255
     if knob:
-        value = parameters.plain_value(knob, share, knob.control.value)
-        if value != knob.control.value:
-            blocks.cut(shell, frame)
-        knob.shown = knob.told = knob.control.value = value
-    elif cursor.id == parameters.PROGRAM_ID:
-        _change_program(component, frame, share)
+        wrappers.move_knob(component, knob, frame, plain_value(knob, share, knob.control.value))
+    elif cursor.id == PROGRAM_ID:
+        wrappers.change_program(component, frame, share)
     elif share == parameters.resting_share(cursor.id):
         return
     elif number == abi.PITCH_BEND:
-        bend = int(parameters.bounded(share) * 0x3FFF + 0.5)
+        bend = int(bounded(share) * 0x3FFF + 0.5)
         blocks.take_midi(shell, frame, 0xE0 | channel, bend & 127, bend >> 7)
     elif number == abi.AFTER_TOUCH:
         blocks.take_midi(shell, frame, 0xD0 | channel, _seven_bits(share), 0)

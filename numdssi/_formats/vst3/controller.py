@@ -17,27 +17,15 @@ from numdssi._runtime.native import (
     u16,
     u32,
 )
-from numdssi._runtime.records import METER, Instance
+from numdssi._runtime.records import METER
 
-from ..shared import numerals, shells, values
+from ..shared import numerals, parameters, values, wrappers
+from ..shared.parameters import NO_PROGRAM_NAME, PROGRAM_ID
 from ..shared.records import is_input, scaled, share_of
-from . import abi, notices, parameters, strings, unknown
-from .parameters import CONTROLLERS, MIDI_COUNT, MIDI_IDS, NO_PROGRAM_NAME, PROGRAM_ID, find_knob, is_midi, is_program
-from .records import UNKNOWN_LATENCY, Component, Face, Knob
-
-
-@native
-def _enter(component: Component) -> Instance:
-    """The instance, whose programs last until `_leave`."""
-    instance = shells.enter(component.shell)
-    parameters.hold_programs(instance)
-    return instance
-
-
-@native
-def _leave(component: Component, instance: Instance) -> None:
-    parameters.release_programs(instance)
-    shells.leave(component.shell)
+from ..shared.wrappers import UNKNOWN_LATENCY, enter_programs, find_knob, leave_programs
+from . import abi, notices, strings, unknown
+from .parameters import CONTROLLERS, MIDI_COUNT, MIDI_IDS, is_midi, is_program, resting_share
+from .records import Component, Face
 
 
 @native(inline=False)
@@ -45,18 +33,18 @@ def _steps_of(component: Component, id: int) -> int:
     """For a parameter that is not a knob: the last of the whole numbers that are its plain values."""
     if not is_program(component.kind, id):
         return 0x3FFF if id & 255 == abi.PITCH_BEND else 127
-    instance = _enter(component)
+    instance = enter_programs(component)
     steps = parameters.program_steps(instance)
-    _leave(component, instance)
+    leave_programs(component, instance)
     return steps
 
 
 @native(inline=False)
 def _name_program(component: Component, index: int, name: Ptr[u16]) -> None:
-    instance = _enter(component)
+    instance = enter_programs(component)
     program = programs.program_at(instance, index)
     strings.widen(program.name if program else NO_PROGRAM_NAME, name)
-    _leave(component, instance)
+    leave_programs(component, instance)
 
 
 @native
@@ -76,11 +64,15 @@ def _parameter_info(face: Face, index: i32, info: abi.ParameterInfo) -> i32:
     if not info or not 0 <= index < _parameter_count(face):
         return abi.INVALID_ARGUMENT
     libc.memset(info, 0, sizeof(abi.ParameterInfo))
-    midi = index - component.kind.parameter_count - component.kind.has_programs
+    declared = component.kind.parameter_count - component.kind.product.has_toolkit_bypass
+    midi = index - declared - component.kind.has_programs
     title: Text = stack(u8, abi.STRING_SIZE)
-    if index < component.kind.parameter_count:
-        parameter, control = component.knobs[index].parameter, component.knobs[index].control
-        info.id, info.flags, info.stepCount, title = parameter.id, parameter.flags, parameter.steps, parameter.title
+    if index < declared or midi == component.kind.takes_midi * MIDI_COUNT:
+        knob = component.knobs[min(index, declared)]
+        parameter, control = knob.parameter, knob.control
+        info.id, info.stepCount, title = parameter.id, parameter.steps, parameter.title
+        info.flags = abi.CAN_AUTOMATE if is_input(control.port) else abi.IS_READ_ONLY
+        info.flags |= abi.IS_LIST * parameter.is_list | abi.IS_BYPASS * parameter.is_bypass
         info.defaultNormalizedValue = share_of(control, scaled(control, control.port.default))
         strings.widen(parameter.unit, info.units)
     elif midi < 0:
@@ -88,7 +80,7 @@ def _parameter_info(face: Face, index: i32, info: abi.ParameterInfo) -> i32:
         info.stepCount, info.defaultNormalizedValue = _steps_of(component, PROGRAM_ID), 1.0
     else:
         info.id = MIDI_IDS | midi // CONTROLLERS << 8 | midi % CONTROLLERS
-        info.defaultNormalizedValue = parameters.resting_share(info.id)
+        info.defaultNormalizedValue = resting_share(info.id)
         # kIsHidden would forbid the host to change it. Ardour and pedalboard hide parameters by this name.
         libc.snprintf(title, abi.STRING_SIZE, "MIDI CC %ld|%ld", midi // CONTROLLERS, midi % CONTROLLERS)
     strings.widen(title, info.title)
@@ -163,30 +155,11 @@ def _get(face: Face, id: u32) -> float:
     if knob:
         return share_of(knob.control, knob.shown)
     if not is_program(component.kind, id):
-        return parameters.resting_share(id) if is_midi(component.kind, id) else 0.0
-    instance = _enter(component)
+        return resting_share(id) if is_midi(component.kind, id) else 0.0
+    instance = enter_programs(component)
     share = parameters.program_share(instance, component.shown_program)
-    _leave(component, instance)
+    leave_programs(component, instance)
     return share
-
-
-@native
-def _show_program(component: Component, share: float) -> bool:
-    """Say whether it is another."""
-    instance = _enter(component)
-    program = parameters.program_at(instance, share)
-    is_new = parameters.is_another(instance, program, component.shown_program)
-    for index in range(component.kind.parameter_count if is_new else 0):
-        knob: Knob = component.knobs[index]
-        if not program and is_input(knob.control.port):
-            knob.shown = scaled(knob.control, knob.control.port.default)
-        for each in range(program.value_count if program else 0):
-            if program.values[each].port == knob.parameter.port:
-                knob.shown = program.values[each].value
-    if is_new:
-        component.shown_program = parameters.number_of(program)
-    _leave(component, instance)
-    return is_new
 
 
 @native
@@ -197,7 +170,7 @@ def _set(face: Face, id: u32, share: float) -> i32:
         shown, knob.shown = knob.shown, parameters.plain_value(knob, share, knob.shown)
         if knob.control.port.role != METER and knob.shown != shown and not component.shell.is_active:
             component.latency = UNKNOWN_LATENCY
-    elif is_program(component.kind, id) and _show_program(component, share):
+    elif is_program(component.kind, id) and wrappers.show_program(component, share):
         notices.post(component, abi.PARAM_VALUES_CHANGED)
     return abi.OK if _exists(component, id) else abi.INVALID_ARGUMENT
 

@@ -4,18 +4,16 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from numdssi._model.spec import PluginSpec, PortKind
+from numdssi._model.spec import PluginSpec
 from numdssi._runtime.native import NULL, Address, Ptr, Struct, constant, i32, libc, native, new, sizeof, table, u32
-from numdssi._runtime.records import METER
 
-from ..shared import buses, shells
+from ..shared import buses, wrappers
 from ..shared.identity import class_id_of, version_of
-from ..shared.records import NO_PROGRAM, Product
-from . import abi, component, controller, parameters, processor, strings, unknown
-from .records import FACES, UNKNOWN_LATENCY, Bus, BusLayout, Class, Component, Cursor, Knob, Parameter
+from ..shared.parameters import listing_of
+from ..shared.records import Product
+from . import abi, component, context, controller, parameters, processor, strings, unknown
+from .records import FACES, Class, Component, Cursor
 
-# Hosts ask about programs and state before they give a rate. The others are for a plugin that refuses the first.
-_FIRST_RATES = (48000, 44100, 96000)
 _SURROGATE_PAIRS = re.compile(" *(?:[\U00010000-\U0010ffff][\u200d\ufe0f ]*)+")  # with its joiners and spaces
 _METHODS = table(
     Address,
@@ -64,71 +62,30 @@ def _class_info(spec: PluginSpec, struct: type, field: Callable[[str, int], Any]
 
 
 def _class(spec: PluginSpec, product: Product) -> Class:
-    listed, latency = parameters.parameters_of(spec), buses.latency_port(spec)
-    inputs, outputs = buses.buses_of(spec, PortKind.AUDIO_IN), buses.buses_of(spec, PortKind.AUDIO_OUT)
-    layouts = [
-        {
-            "name": bus.name,
-            "is_main": bus.is_main,
-            "channels": len(bus.ports),
-            "ports": [port.index for port in bus.ports],
-        }
-        for bus in (*inputs, *outputs)
-    ]
-    return constant(
-        Class,
-        product=product,
-        info=_class_info(spec, abi.PClassInfo2, strings.narrow_field),
-        wide_info=_class_info(spec, abi.PClassInfoW, strings.wide_field),
-        parameters=table(Parameter, listed),
-        parameter_count=len(listed),
-        by_id=table(int, sorted(range(len(listed)), key=lambda position: listed[position]["id"])),
-        buses=table(BusLayout, layouts),
-        bus_counts=[len(inputs), len(outputs)],
-        latency_port=latency.index if latency else -1,
-        takes_midi=spec.takes_midi,
-        has_programs=bool(spec.programs) or "get_program" in spec.methods,
-        lists_programs="get_program" in spec.methods,
-    )
-
-
-@native
-def _start(made: Component) -> bool:
-    for sample_rate in _FIRST_RATES:  # noqa: SIM110
-        if shells.start(made.shell, made.kind.product, sample_rate):
-            return True
-    return False
+    info = _class_info(spec, abi.PClassInfo2, strings.narrow_field)
+    wide_info = _class_info(spec, abi.PClassInfoW, strings.wide_field)
+    return constant(Class, info=info, wide_info=wide_info, **listing_of(spec, product))
 
 
 @native
 def _new_component(kind: Class) -> Component:
-    made, bus_count = new(Component), kind.bus_counts[abi.INPUT] + kind.bus_counts[abi.OUTPUT]
-    if not made:
+    made, cursor_count = new(Component), 2 + kind.parameter_count + kind.takes_midi * parameters.MIDI_COUNT
+    cursors = new(Cursor, cursor_count)
+    if not (made and cursors and wrappers.start(made, kind)):
+        libc.free(cursors)
+        libc.free(made)
         return NULL
-    made.kind, made.references, made.shown_program = kind, 1, NO_PROGRAM
-    made.latency = made.told_latency = UNKNOWN_LATENCY
-    made.cursor_count = 2 + kind.parameter_count + kind.takes_midi * parameters.MIDI_COUNT
-    made.knobs, made.buses = new(Knob, kind.parameter_count + 1), new(Bus, bus_count + 1)
-    made.cursors = new(Cursor, made.cursor_count)
-    if not (made.knobs and made.buses and made.cursors and _start(made)):
-        unknown.free(made)
-        return NULL
+    made.references, made.cursors, made.cursor_count = 1, cursors, cursor_count
+    if made.shell.outlet:
+        made.shell.outlet.send = context.send
     for index in range(len(FACES)):
         made.faces[index].methods, made.faces[index].owner = _METHODS[index], made
     if not kind.takes_midi:
         made.faces[FACES.index("IMidiMapping")].methods = NULL
     if not kind.has_programs:
         made.faces[FACES.index("IUnitInfo")].methods = NULL
-    for index in range(kind.parameter_count):
-        knob = made.knobs[index]
-        knob.parameter, knob.control = kind.parameters[index], made.shell.controls[kind.parameters[index].port]
-        knob.shown = knob.told = knob.control.value
-        if knob.control.port.role == METER:
-            knob.next_meter, made.meters = made.meters, knob
-    for index in range(bus_count):
-        bus = made.buses[index]
-        bus.layout, bus.is_active = kind.buses[index], True
-        bus.arrangement = abi.MONO if bus.layout.channels == 1 else abi.STEREO
+    for index in range(kind.bus_counts[abi.INPUT] + kind.bus_counts[abi.OUTPUT]):
+        made.buses[index].speakers = abi.MONO if made.buses[index].channels == 1 else abi.STEREO
     return made
 
 

@@ -25,9 +25,10 @@ from numdssi._runtime.native import (
     u32,
 )
 
+from ..shared import latency
+from ..shared.parameters import PROGRAM_ID
 from . import abi
-from .parameters import PROGRAM_ID
-from .records import UNKNOWN_LATENCY, Component, Face
+from .records import Component, Face
 
 PERIOD_MILLISECONDS = 20
 
@@ -38,17 +39,11 @@ def _query(host: abi.IComponentHandler, interface: Address) -> Address:
     return found[0] if host and host.methods.queryInterface(host, interface, found) == abi.OK else NULL
 
 
-@native
-def _has_new_latency(component: Component) -> bool:
-    latency, told = atomic_load(component.latency), atomic_load(component.told_latency)
-    return latency != told and latency != UNKNOWN_LATENCY and told != UNKNOWN_LATENCY
-
-
 @native(inline=False)
 def _deliver(component: Component) -> None:
     notices, handler = component.notices, component.handler
     flags = atomic_exchange(notices.flags, 0)
-    if _has_new_latency(component):
+    if latency.has_changed(component):
         flags, component.told_latency = flags | abi.LATENCY_CHANGED, component.latency
     units: abi.IUnitHandler = _query(handler, abi.IID["IUnitHandler"]) if flags & abi.PARAM_TITLES_CHANGED else NULL
     if units:
@@ -61,7 +56,7 @@ def _deliver(component: Component) -> None:
 @native
 def _deliver_when_ripe(component: Component) -> None:
     """On our thread. A whole period must pass, for the call that made the news to end."""
-    has_news = atomic_load(component.notices.flags) or _has_new_latency(component)
+    has_news = atomic_load(component.notices.flags) or latency.has_changed(component)
     if atomic_exchange(component.notices.is_ripe, int(has_news)) and has_news:
         _deliver(component)
 

@@ -1,14 +1,14 @@
 """IAudioProcessor."""
 
-from numdssi._runtime import activation, core
-from numdssi._runtime.native import NULL, Address, Ptr, i32, libc, native, u8, u32, u64
+from numdssi._runtime.native import NULL, Address, Ptr, i32, libc, native, stack, u8, u32, u64, vectorised
 from numdssi._runtime.records import Instance
 
-from ..shared import blocks, shells
-from ..shared.records import is_input, scaled
-from . import abi, changes, latency, unknown
+from ..shared import blocks, latency, shells, wrappers
+from ..shared.records import is_input
+from ..shared.wrappers import Bus
+from . import abi, changes, context, unknown
 from .component import audio_bus
-from .records import UNKNOWN_LATENCY, Bus, Component, Face
+from .records import Component, Face
 
 
 @native
@@ -21,21 +21,25 @@ def _channels_in(arrangement: int) -> int:
 
 @native
 def _set_arrangements(face: Face, inputs: Ptr[u64], input_count: i32, outputs: Ptr[u64], output_count: i32) -> i32:
-    """Any speakers will do, if each bus keeps its number of channels. On a refusal the host asks what they are."""
+    """Any speakers will do, and only the main buses change their width. On a refusal the host asks what they are."""
     component: Component = face.owner
     counts = component.kind.bus_counts
     if input_count < 0 or output_count < 0 or (input_count and not inputs) or (output_count and not outputs):
         return abi.INVALID_ARGUMENT
     if input_count != counts[abi.INPUT] or output_count != counts[abi.OUTPUT]:
         return abi.FALSE
+    widths = stack(int, 2)
     for is_checked in (False, True):
+        if is_checked and not wrappers.set_widths(component, widths[abi.INPUT], widths[abi.OUTPUT]):
+            return abi.FALSE
         for index in range(input_count + output_count):
             bus, wanted = component.buses[index], inputs[index] if index < input_count else outputs[index - input_count]
-            # Hosts give no speakers to an extra bus that they do not use.
-            if _channels_in(wanted) != bus.layout.channels and (wanted or bus.layout.is_main):
+            if bus.layout.is_main:
+                widths[abi.INPUT if index < input_count else abi.OUTPUT] = _channels_in(wanted)
+            elif wanted and _channels_in(wanted) != bus.channels:  # an extra bus that is not used has no speakers
                 return abi.FALSE
             if is_checked and wanted:
-                bus.arrangement = wanted
+                bus.speakers = wanted
     return abi.OK
 
 
@@ -44,7 +48,7 @@ def _get_arrangement(face: Face, direction: i32, index: i32, arrangement: Ptr[u6
     bus = audio_bus(face, direction, index)
     if not bus or not arrangement:
         return abi.INVALID_ARGUMENT
-    arrangement[0] = bus.arrangement
+    arrangement[0] = bus.speakers
     return abi.OK
 
 
@@ -70,15 +74,7 @@ def _setup(face: Face, setup: abi.ProcessSetup) -> i32:
     component: Component = face.owner
     if not setup or setup.symbolicSampleSize != abi.SAMPLE_32:
         return abi.FALSE
-    shell, sample_rate, before = component.shell, int(setup.sampleRate + 0.5), component.shell.sample_rate
-    component.has_wrong_rate = sample_rate != before and not shells.change_rate(shell, sample_rate)
-    if shell.sample_rate != before:
-        component.latency = UNKNOWN_LATENCY
-        for index in range(component.kind.parameter_count):
-            knob = component.knobs[index]
-            if knob.control.port.per_sample_rate:
-                knob.shown, knob.told = scaled(knob.control, float(knob.shown) / before), knob.control.value
-    return abi.FALSE if component.has_wrong_rate else abi.OK
+    return abi.OK if wrappers.set_rate(component, int(setup.sampleRate + 0.5)) else abi.FALSE
 
 
 @native
@@ -86,23 +82,44 @@ def _set_processing(face: Face, is_processing: u8) -> i32:
     """A host flushes by turning it off and on again."""
     component: Component = face.owner
     if not is_processing:
-        activation.request_reset(shells.enter(component.shell))
-        shells.leave(component.shell)
+        shells.request_reset(component.shell)
     return abi.OK
 
 
 @native(inline=True)
 def _connect(
-    instance: Instance, buses: Ptr[Bus], count: int, given: Ptr[abi.AudioBusBuffers], given_count: int
+    component: Component, instance: Instance, buses: Ptr[Bus], count: int, given: Ptr[abi.AudioBusBuffers], most: int
 ) -> None:
     for index in range(count):
         bus, buffers = buses[index], given[index]
-        has_buffers = index < given_count and given and bus.is_active and buffers.channelBuffers32
-        for channel in range(bus.layout.channels):
-            samples: Address = (
-                buffers.channelBuffers32[channel] if has_buffers and channel < buffers.numChannels else NULL
-            )
-            core.connect(instance, bus.layout.ports[channel], samples)
+        has_buffers = index < most and given and bus.is_active and buffers.channelBuffers32
+        samples: Ptr[Address] = buffers.channelBuffers32 if has_buffers else NULL
+        wrappers.connect_bus(component, instance, bus, samples, buffers.numChannels if has_buffers else 0)
+
+
+@native(inline=False)
+def _is_silent(samples: Ptr[u32], frames: int) -> bool:
+    bits = u32(0)
+    for i in vectorised(range(frames)):
+        bits |= samples[i]
+    return bits & 0x7FFFFFFF == 0
+
+
+@native(inline=True)
+def _flag_silence(component: Component, data: abi.ProcessData) -> None:
+    """So that what follows on the track can rest. An input's flags are no use, as its samples must be zero anyway."""
+    buses, frames = component.buses + component.kind.bus_counts[abi.INPUT], data.numSamples
+    for index in range(min(data.numOutputs, component.kind.bus_counts[abi.OUTPUT]) if data.outputs else 0):
+        buffers, flags = data.outputs[index], 0
+        for channel in range(
+            min(buffers.numChannels, 64) if buffers.channelBuffers32 and buses[index].is_active else 0
+        ):
+            samples: Ptr[u32] = buffers.channelBuffers32[channel]
+            if samples and buses[index].is_merged:
+                libc.memset(samples, 0, 4 * frames)
+            if samples and not samples[frames - 1] & 0x7FFFFFFF and _is_silent(samples, frames):
+                flags |= 1 << channel
+        buffers.silenceFlags = flags
 
 
 @native(inline=False)
@@ -136,10 +153,14 @@ def _process(face: Face, data: abi.ProcessData) -> i32:
     instance, frames = shells.enter(shell), max(data.numSamples, 0)
     if frames:
         inputs = kind.bus_counts[abi.INPUT]
-        _connect(instance, component.buses, inputs, data.inputs, data.numInputs)
-        _connect(instance, component.buses + inputs, kind.bus_counts[abi.OUTPUT], data.outputs, data.numOutputs)
-        for index in range(data.numOutputs if data.outputs else 0):
-            data.outputs[index].silenceFlags = 0
+        _connect(component, instance, component.buses, inputs, data.inputs, data.numInputs)
+        _connect(
+            component, instance, component.buses + inputs, kind.bus_counts[abi.OUTPUT], data.outputs, data.numOutputs
+        )
+    if kind.product.follows_transport:
+        context.locate(shell, data.processContext)
+    if shell.outlet:
+        shell.outlet.context = data.outputEvents
     runs, points, events = frames > 0 or shell.is_active, data.inputParameterChanges, data.inputEvents
     queue_count = points.methods.getParameterCount(points) if points else 0
     event_count = events.methods.getEventCount(events) if kind.takes_midi and events else 0
@@ -151,6 +172,8 @@ def _process(face: Face, data: abi.ProcessData) -> i32:
     else:
         shell.block.held_count = 0
     shells.leave(shell)
+    if frames:
+        _flag_silence(component, data)
     if shell.block.has_moved:
         _report_moves(component, data.outputParameterChanges)
     knob = component.meters
@@ -163,6 +186,12 @@ def _process(face: Face, data: abi.ProcessData) -> i32:
     return abi.OK
 
 
+@native
+def _requirements(face: Face) -> u32:
+    component: Component = face.owner
+    return context.REQUIREMENTS if component.kind.product.follows_transport else 0
+
+
 PROCESSOR = unknown.methods(
     setBusArrangements=_set_arrangements,
     getBusArrangement=_get_arrangement,
@@ -173,4 +202,4 @@ PROCESSOR = unknown.methods(
     process=_process,
     getTailSamples=_tail,
 )
-CONTEXT_REQUIREMENTS = unknown.methods(getProcessContextRequirements=unknown.zero)
+CONTEXT_REQUIREMENTS = unknown.methods(getProcessContextRequirements=_requirements)

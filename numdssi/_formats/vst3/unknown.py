@@ -4,7 +4,7 @@ from typing import Any
 
 from numdssi._runtime.native import NULL, Address, Ptr, atomic_add, i32, libc, native, table, u32
 
-from ..shared import shells
+from ..shared import wrappers
 from . import abi, notices
 from .records import FACES, Component, Face
 
@@ -19,14 +19,6 @@ def methods(**own: Any) -> Any:
 @native(inline=False)
 def is_interface(given: Address, wanted: Address) -> bool:
     return given and libc.memcmp(given, wanted, 16) == 0
-
-
-@native(inline=False)
-def free(component: Component) -> None:
-    libc.free(component.knobs)
-    libc.free(component.buses)
-    libc.free(component.cursors)
-    libc.free(component)
 
 
 @native(inline=False)
@@ -55,8 +47,9 @@ def release(face: Face) -> u32:
     left = atomic_add(component.references, -1) - 1
     if not left:
         terminate(face)
-        shells.end(component.shell)
-        free(component)
+        wrappers.end(component)
+        libc.free(component.cursors)
+        libc.free(component)
     return left
 
 
