@@ -54,5 +54,5 @@ def _built(data: Any) -> Any:
     if "collection" in data:
         kind = next(each for each in lasting.KINDS if each.__name__ == data["collection"])
         return spec.Collection(kind, _built(data["item"]))
-    parts = {name: _built(each) for name, each in data.get("parts", data.get("entries")).items()}
+    parts = {name: _built(each) for name, each in data["parts" if "kind" in data else "entries"].items()}
     return _KINDS[data["kind"]](**parts) if "kind" in data else parts

@@ -38,7 +38,7 @@ def assert_close(found, wanted):
 
 
 def test_activation_keeps_what_control_methods_assigned_and_nothing_else(amp):
-    assert_close(amp.process(AUDIO)[0], expected())
+    assert_close(np.concatenate([amp.process(part)[0] for part in np.split(AUDIO, 4)]), expected())
     assert amp.latency == 7
     for key, value in {"model": "3 1 0.25, -1 0.5", "gain": "0.3", "mode": "inverted"}.items():
         amp.configure(key, value)

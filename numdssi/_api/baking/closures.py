@@ -32,7 +32,7 @@ def parts_of(value: object) -> tuple[type, dict[str, Any]] | None:
     if not inspect.isfunction(value) or is_foreign(value) or not value.__closure__ or hasattr(value, "__wrapped__"):
         return None
     cls = _closure_class(value.__code__, _Globals(value))
-    return cls and (cls, dict(zip(value.__code__.co_freevars, value.__closure__, strict=True)))
+    return (cls, dict(zip(value.__code__.co_freevars, value.__closure__, strict=True))) if cls else None
 
 
 @functools.cache
@@ -81,7 +81,8 @@ class _ThroughCells(ast.NodeTransformer):
 
 def _source_of(function: types.FunctionType) -> Any:
     """Of several lambdas on a line, the one whose instructions lie within it, where Python records columns."""
-    found, code = definitions_of(function), function.__code__
+    found: list[Any] = definitions_of(function)
+    code = function.__code__
     if len(found) > 1 and hasattr(code, "co_positions"):
         places = [(line, column) for line, _, column, end in code.co_positions() if end]
         spans = [((each.body.lineno, each.body.col_offset), (each.end_lineno, each.end_col_offset)) for each in found]

@@ -96,7 +96,7 @@ class Flow:
     def solve(self) -> tuple[set[str], set[str]]:
         for scope, call in self._calls:
             name = _callee(call)
-            for callee, is_method in self._functions.get(name) or self._functions.get("__call__", ()):
+            for callee, is_method in self._functions.get(name) or self._functions["__call__"]:
                 parameters = [each.arg for each in callee.args.args]
                 passed = zip(parameters[is_method and parameters[:1] in (["self"], ["cls"]) :], call.args, strict=False)
                 for parameter, value in (*passed, *((each.arg or "", each.value) for each in call.keywords)):

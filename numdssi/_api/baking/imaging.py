@@ -188,8 +188,8 @@ class Slots:
                 key, memory, start = id(value.memory), value.memory, value.offset
             else:
                 key, memory, start = offset if value is MISSING else id(value), array, 0
-            key = offset if state.is_alone else (key, array.dtype if memory is array else None)
-            groups.setdefault(key, (memory, []))[1].append((offset, start, array.shape))
+            group = offset if state.is_alone else (key, array.dtype if memory is array else None)
+            groups.setdefault(group, (memory, []))[1].append((offset, start, array.shape))
         blocks = [heap.Block(data.reshape(-1).view(np.uint8), tuple(slots)) for data, slots in groups.values()]
         return heap.Image(numbers, tuple(blocks), tuple(self._meters[name] for name in meters))
 
@@ -221,9 +221,9 @@ def _number(state: spec.Scalar, value: Any, is_declared: bool, title: str) -> np
     if not is_number(value):
         raise Misfit(f"{title} holds one {state.dtype}, and cannot be given anything else")
     if state.dtype.kind in "fc" and np.can_cast(np.asarray(value + 0.0).dtype, state.dtype, "same_kind"):
-        return state.dtype.type(value)  # type: ignore[no-any-return]
+        return state.dtype.type(value)
     is_whole = not np.iscomplexobj(value) and np.isfinite(float(value))
     if not is_whole or not (is_declared or plain.stored(state, value) == value):
         remedy = "Start it as a float in __init__, as in 0.0." if state.dtype.kind in "biu" else "Start it as 0j."
         raise Misfit(f"{title} holds one {state.dtype}, and cannot be given {value!r}", remedy=remedy)
-    return state.dtype.type(plain.stored(state, value))  # type: ignore[no-any-return]
+    return state.dtype.type(plain.stored(state, value))

@@ -226,7 +226,7 @@ class Graph:
                 else ("array", first.array.dtype.kind, first.array.itemsize, first.array.ndim)
             )
         if isinstance(first, Bag | Items):
-            return type(first.live)
+            return type(first.live).__name__
         is_fixed = not self.is_updated(origin) and origin.name not in self.compiled.written
         is_fixed = is_fixed and all(each == first for each in value.values if isinstance(each, str | bool | np.bool_))
         if isinstance(first, str | bool | np.bool_) and is_fixed:

@@ -222,6 +222,9 @@ class Typer:
             return Call(kind, (owner,), lambda lower, values: lower.share(owner, values[0]))
         return None
 
+    def attribute_of(self, owner: StructType, name: str) -> Call:
+        return objects.attribute(self, owner, name) or attributes.read(self, owner, name)
+
     def _attribute_of_constant(self, owner: types.Type, name: str) -> Call:
         holder = owner.pymod if isinstance(owner, types.Module) else owner.value
         if noise.is_random(holder):
@@ -241,7 +244,7 @@ class Typer:
         """A call of any Python object, or of one of Numba's operations by its name."""
         keywords = keywords or {}
         if not constants.is_hashable(function) or not (
-            callable(function) or isinstance(function, str | choosing.Method)
+            callable(function) or isinstance(function, str)
         ):
             raise diagnosis.uncompilable(function)
         if call := self._our_rule(function, arguments, keywords) or self._call_wrapped(function, arguments, keywords):
@@ -388,5 +391,5 @@ class Typer:
         parts = [binding.argument(arguments, position) for position in range(len(arguments))]
         for position, kind in enumerate(arguments):
             if _is_pool(kind):
-                parts[position] = binding.rearranged(self.attribute(kind, "_members"), [parts[position]], ())
+                parts[position] = binding.rearranged(self.attribute_of(kind, "_members"), [parts[position]], ())
         return binding.rearranged(self.call(function, [part.return_type for part in parts]), parts, arguments)

@@ -121,7 +121,7 @@ class _Functions:
         if self.synth.stride > 1 or self.synth == self.row.member:  # it may be a voice, or a part of one
             llvm.call(builder, markers.REACHED, llvm.VOID, [], pure=True)
         # A voice draws on a generator of its own, so that the voices do not wait for each other.
-        midi = lower.typer.attribute(self.row.member, "_voices_midi")
+        midi = lower.typer.attribute_of(self.row.member, "_voices_midi")
         with lower.building(builder):
             reference = midi.emit(lower, [voice])
         noise = llvm.at(builder, field_pointer(builder, midi.return_type, reference, "_noise"), 0, llvm.I32)

@@ -39,6 +39,9 @@ class Method:
 
     __name__: str
 
+    def __call__(self) -> None:
+        """Only compiled code calls it."""
+
 
 def _is_reference(kind: types.Type) -> bool:
     return isinstance(kind, ObjectType) or (isinstance(kind, Bound) and isinstance(kind.this, ObjectType))

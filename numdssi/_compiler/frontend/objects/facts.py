@@ -8,7 +8,7 @@ import contextlib
 import enum
 import inspect
 import operator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numba.core import types
@@ -36,7 +36,7 @@ class Value(NamedTuple):
     value: Any
 
 
-Fact = Value | types.Type | None
+Fact: TypeAlias = Value | types.Type | None
 """An expression's value, else its type, else nothing."""
 
 

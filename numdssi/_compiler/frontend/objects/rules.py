@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 Kinds = Sequence[types.Type]
 
 _EQUALITY = {operator.eq: "==", operator.ne: "!=", operator.is_: "==", operator.is_not: "!="}
-_DICT_METHODS = {"keys": dict.keys, "values": dict.values, "items": dict.items, "get": dict.get}
+_DICT_METHODS: dict[str, Any] = {"keys": dict.keys, "values": dict.values, "items": dict.items, "get": dict.get}
 _ARITHMETIC = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "matmul", "lshift", "rshift", "and", "or")
 _OPERATORS = {getattr(operator, f"__{name}__"): (f"__{name}__",) for name in (*_ARITHMETIC, "neg", "abs", "contains")}
 _OPERATORS |= {getattr(operator, f"__i{name}__"): (f"__i{name}__", f"__{name}__") for name in _ARITHMETIC}
@@ -74,7 +74,8 @@ def resolve(typer: Typer, function: Any, arguments: Kinds, keywords: dict[str, t
         return None
     first = arguments[0]
     if any(isinstance(each, FixedList) for each in arguments):
-        return _on_fixed_list(function, arguments)
+        _check_fixed_list(function, arguments)
+        return None
     if isinstance(first, Items):
         return _on_items(typer, function, first, arguments[1:])
     if _is_dict(first):
@@ -87,7 +88,7 @@ def _make_resizable(items: FixedList) -> None:
     raise Mistake(f"the list {items.attribute} cannot be used in this way", "Make it a NumPy array in __init__.")
 
 
-def _on_fixed_list(function: Any, arguments: Kinds) -> None:
+def _check_fixed_list(function: Any, arguments: Kinds) -> None:
     """Only notes where a list does not behave as an array."""
     first, *others = arguments
     has_array = any(type(each) is types.Array for each in arguments)
@@ -228,6 +229,10 @@ def _by_key(typer: Typer, function: Any, given: Kinds) -> Call:
     return Call(result, given, emit)
 
 
+def _item_of_first(index: int, lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
+    return lower.builder.extract_value(values[0], index)
+
+
 def _on_text(typer: Typer, function: Any, arguments: Kinds) -> Call | None:
     """Strings are compared by their codes."""
     if function in _EQUALITY and all(map(writing.is_text, arguments)):
@@ -236,7 +241,7 @@ def _on_text(typer: Typer, function: Any, arguments: Kinds) -> Call | None:
             return None
     elif function is operator.contains and isinstance(arguments[0], types.BaseTuple) and arguments[1] == text:
         items, wanted = enumerate(arguments[0]), text
-        options = [Call(k, (), lambda lower, v, i=i: lower.builder.extract_value(v[0], i)) for i, k in items]
+        options = [Call(kind, (), functools.partial(_item_of_first, index)) for index, kind in items]
     else:
         return None
     codes = [binding.rearranged(writing.code_of_text(typer, each.return_type), [each], ()) for each in options]

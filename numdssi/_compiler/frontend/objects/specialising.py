@@ -123,7 +123,7 @@ class _Folder(ast.NodeTransformer):
         return [node]
 
     def _loop(self, node: Any) -> list[ast.stmt]:
-        source = getattr(node, "iter", None)
+        source: Any = getattr(node, "iter", None)
         is_counted = isinstance(source, ast.Call) and self._known.fact(source.func) == Value(enumerate)
         is_counted = (
             is_counted and len(source.args) == 1 and not source.keywords and len(getattr(node.target, "elts", ())) == 2
@@ -179,7 +179,7 @@ class _Folder(ast.NodeTransformer):
         """An expression of which only the truth matters, less the parts that cannot affect that."""
         if not isinstance(node, ast.BoolOp):
             return self.visit(node)
-        is_or, kept = isinstance(node.op, ast.Or), []
+        is_or, kept = isinstance(node.op, ast.Or), list[Any]()
         for each in map(self._test, node.values):
             truth = self._truth(each)
             self.has_changed |= truth is not None

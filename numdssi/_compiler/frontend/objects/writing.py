@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 
 def dtype_of(kind: types.Type) -> np.dtype[Any]:
-    return numpy_support.as_dtype(strong(types.unliteral(kind)))  # type: ignore[no-any-return]
+    return numpy_support.as_dtype(strong(types.unliteral(kind)))
 
 
 def is_text(kind: types.Type) -> bool:
