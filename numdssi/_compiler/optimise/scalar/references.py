@@ -81,6 +81,8 @@ class _Pruner:
         for block in self._function.blocks.values():
             kept = (each for each in block.instructions if each not in self._removed)
             block.instructions = [each for each in kept if _callee(each) != markers.FAULT]
+            for each in block.instructions if moved else ():  # `tail` promises that a call leaves the stack alone
+                each.text = each.text.removeprefix("tail ")
         self._function.blocks[self._flow.order[0]].instructions[:0] = [
             Instruction(f"{owner} = alloca [{size} x i8], align {scratch.HEADER}") for owner, size in moved.items()
         ]
