@@ -6,15 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .tracing import Traced, Unsupported, call, constant, dtype_of, is_array, ndim, whole
+from .tracing import Traced, Unsupported, call, constant, dtype_of, is_array, ndim, permuted, whole
 
 
 def _reshaped(a: Any, shape: Any) -> Any:
     return a.reshape(shape)
-
-
-def _transposed(a: Any, order: Any) -> Any:
-    return a.transpose(order)
 
 
 def _converted(a: Any, dtype: Any) -> Any:
@@ -87,7 +83,11 @@ def moved(a: Any, source: int, destination: int) -> Any:
     """As `np.moveaxis`."""
     order = [each for each in range(a.ndim) if each != source]
     order.insert(destination, source)
-    return a if source == destination else a.T if a.ndim == 2 else call(_transposed, a, tuple(order))
+    return transposed(a, order)
+
+
+def transposed(a: Any, order: list[int]) -> Any:
+    return a if order == sorted(order) else a.T if a.ndim == 2 else call(permuted, a, *order)
 
 
 class Rows:

@@ -1,17 +1,19 @@
 """Finds the routine that replaces a function."""
 
 import functools
+import importlib
+import pkgutil
 import sys
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from . import convolution, design, filters, fourier, joining, matrices, numbers, reductions, selecting, shaping, sorting
+from . import ufuncs
 from .tracing import ROUTINES
 
-MODULES = convolution, design, filters, fourier, joining, matrices, numbers, reductions, selecting, shaping, sorting
-"""Importing them fills `ROUTINES`."""
+for _module in pkgutil.iter_modules(sys.modules[__package__].__path__):  # which fills `ROUTINES`
+    importlib.import_module(f".{_module.name}", __package__)
 
 
 def original(path: str) -> Any:
@@ -21,6 +23,9 @@ def original(path: str) -> Any:
 
 
 def routine_for(function: object) -> Callable[..., Any] | None:
+    if isinstance(ufunc := getattr(function, "__self__", None), np.ufunc):
+        method = ufuncs.METHODS.get(getattr(function, "__name__", ""))
+        return method and functools.partial(method, ufunc)
     candidates = ROUTINES.get(getattr(function, "__name__", ""), {})
-    general = functools.partial(numbers.element_wise, function) if isinstance(function, np.ufunc) else None
+    general = functools.partial(ufuncs.element_wise, function) if isinstance(function, np.ufunc) else None
     return next((routine for path, routine in candidates.items() if original(path) is function), general)

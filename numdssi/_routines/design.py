@@ -125,3 +125,31 @@ for _name in _COSINE_SUMS:
 def get_window(window: Any, Nx: Any, fftbins: Any = True) -> Any:
     weights = _COSINE_SUMS[constant(window, "window", *_COSINE_SUMS)]
     return call(_cosine_sum, whole(Nx, "Nx"), not constant(fftbins, "fftbins"), *weights)
+
+
+def _substituted(coefficients: Any, order: int, fs: float) -> Any:
+    """A polynomial in s, with s = 2 fs (z - 1) / (z + 1), times (z + 1) to the order."""
+    result = np.zeros(order + 1)
+    for power in range(len(coefficients)):
+        term = np.zeros(order + 1)
+        term[0] = coefficients[-1 - power] * (2 * fs) ** power
+        for factor in range(order):
+            for k in range(order, 0, -1):
+                term[k] += -term[k - 1] if factor < power else term[k - 1]
+        result += term
+    return result
+
+
+def _bilinear(b: Any, a: Any, fs: float) -> tuple[Any, Any]:
+    while len(b) > 1 and b[0] == 0:
+        b = b[1:]
+    while len(a) > 1 and a[0] == 0:
+        a = a[1:]
+    order = max(len(b), len(a)) - 1
+    top, bottom = _substituted(b, order, fs), _substituted(a, order, fs)
+    return top / bottom[0], bottom / bottom[0]
+
+
+@replaces("scipy.signal.bilinear")
+def bilinear(b: Any, a: Any, fs: Any = 1.0) -> Any:
+    return call(_bilinear, vector(b, "b", np.dtype(float)), vector(a, "a", np.dtype(float)), call(float, fs))

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .axes import Rows, array, axis_of, contiguous, copied, moved, reshaped, vector
+from .axes import Rows, along, array, axis_of, contiguous, copied, moved, reshaped, vector
 from .convolution import add_convolution
-from .tracing import Unsupported, call, dtype_of, inexact, ndim, replaces
+from .tracing import Unsupported, call, dtype_of, inexact, ndim, replaces, whole
 
 _WRONG_STATE = "zi has the wrong shape"
 
@@ -150,3 +150,49 @@ def lfilter_zi(b: Any, a: Any) -> Any:
 @replaces("scipy.signal.sosfilt_zi")
 def sosfilt_zi(sos: Any) -> Any:
     return call(_steady_states, _sections(sos, _working_type(sos)))
+
+
+def _point_reflected(x: Any, margin: int) -> Any:
+    if not 0 <= margin < len(x):
+        raise ValueError("the signal must be longer than padlen")
+    return np.concatenate((2 * x[0] - x[margin:0:-1], x, 2 * x[-1] - x[::-1][1 : margin + 1]))
+
+
+def _filtfilt_rows(rows: Any, b: Any, a: Any, margin: int) -> Any:
+    result, steady = np.empty(rows.shape, rows.dtype), _steady_state(b, a)
+    for i in range(len(rows)):
+        y = _point_reflected(rows[i], margin)
+        for _ in range(2):
+            y = _lfilter_rows(b, a, y.reshape(1, -1), (steady * y[0]).reshape(1, -1))[0, ::-1].copy()
+        result[i] = y[margin : len(y) - margin]
+    return result
+
+
+def _sosfiltfilt_rows(rows: Any, sos: Any, margin: int) -> Any:
+    result, steady = np.empty(rows.shape, rows.dtype), _steady_states(sos)
+    for i in range(len(rows)):
+        y = _point_reflected(rows[i], margin)
+        for _ in range(2):
+            y = _sosfilt_rows(sos, y.reshape(1, -1), (steady * y[0]).reshape(-1, 1, 2))[0, ::-1].copy()
+        result[i] = y[margin : len(y) - margin]
+    return result
+
+
+@replaces("scipy.signal.filtfilt")
+def filtfilt(b: Any, a: Any, x: Any, axis: Any = -1, *, padlen: Any = None) -> Any:
+    dtype = _working_type(b, a, x)
+    b, a = vector(b, "b", dtype), vector(a, "a", dtype)
+    margin = 3 * (call(_order, b, a) + 1) if padlen is None else whole(padlen, "padlen")
+    return along(_filtfilt_rows, x, axis, dtype, b, a, margin)
+
+
+def _usual_margin(sos: Any) -> Any:
+    return 3 * (2 * len(sos) + 1 - min(np.sum(sos[:, 2] == 0), np.sum(sos[:, 5] == 0)))
+
+
+@replaces("scipy.signal.sosfiltfilt")
+def sosfiltfilt(sos: Any, x: Any, axis: Any = -1, *, padlen: Any = None) -> Any:
+    dtype = _working_type(sos, x)
+    sos = _sections(sos, dtype)
+    margin = call(_usual_margin, sos) if padlen is None else whole(padlen, "padlen")
+    return along(_sosfiltfilt_rows, x, axis, dtype, sos, margin)

@@ -203,3 +203,34 @@ def hilbert(x: Any, N: Any = None, axis: Any = -1) -> Any:
     if dtype_of(x).kind == "c":
         raise Unsupported("takes a real signal")
     return ifft(along(_one_sided, fft(x, N, axis), axis, None), None, axis)
+
+
+def _smooth_length(target: int, largest: int) -> int:
+    if target < 0:
+        raise ValueError("a length cannot be negative")
+    while True:
+        rest = max(target, 1)
+        for factor in range(2, largest + 1):
+            while rest % factor == 0:
+                rest //= factor
+        if rest == 1:
+            return target
+        target += 1
+
+
+@replaces("scipy.fft.next_fast_len")
+def next_fast_len(target: Any, real: Any = False) -> Any:
+    return call(_smooth_length, whole(target, "target"), 5 if constant(real, "real") else 11)
+
+
+def _resampled_rows(rows: Any, count: int) -> Any:
+    length, spectra = rows.shape[1], np.fft.rfft(rows)
+    shorter = min(length, count)
+    if shorter % 2 == 0 and count != length:  # the bin at half the lower rate stands for two
+        spectra[:, shorter // 2] *= 2.0 if count < length else 0.5
+    return np.fft.irfft(spectra, count) * (count / length)
+
+
+@replaces("scipy.signal.resample")
+def resample(x: Any, num: Any, *, axis: Any = 0) -> Any:
+    return along(_resampled_rows, x, axis, _dtypes(x)[0], whole(num, "num"))

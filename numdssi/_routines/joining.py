@@ -143,18 +143,10 @@ def append(arr: Any, values: Any, axis: Any = None) -> Any:
     return concatenate((arr, values), axis)
 
 
-def _holds_arrays(value: Any) -> bool:
+def holds_arrays(value: Any) -> bool:
     if isinstance(value, tuple):
-        return any(is_array(each) or _holds_arrays(each) for each in value)
+        return any(is_array(each) or holds_arrays(each) for each in value)
     return isinstance(value, Traced) and value.holds_arrays
-
-
-@replaces("numpy.array", "numpy.asarray")
-def array_of_arrays(object: Any, dtype: Any = None) -> Any:
-    if not _holds_arrays(object):
-        return NotImplemented
-    result = stack(object) if isinstance(object, tuple) else _as_one(object, dtype_of(object))
-    return result if dtype is None else contiguous(result, np.dtype(constant(dtype, "dtype")))
 
 
 def row_of(parts: Any) -> Any:

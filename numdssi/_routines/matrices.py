@@ -1,12 +1,13 @@
 """Products of matrices, and linear systems. Products with a vector fuse into formulas instead: see `series`."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
 
-from .axes import contiguous, copied, flat, reshaped, stored
-from .tracing import Unsupported, call, dtype_of, inexact, ndim, out_of_line, replaces, scalar_out_of_line
+from .axes import array, axis_of, contiguous, copied, flat, reshaped, stored, transposed
+from .tracing import Unsupported, call, constant, dtype_of, inexact, ndim, out_of_line, replaces, scalar_out_of_line
 
 
 @out_of_line
@@ -30,8 +31,10 @@ def _only(matrix: Any) -> Any:
 @replaces("numpy.matmul", "operator.matmul")
 def matmul(a: Any, b: Any, out: Any = None) -> Any:
     dtype = dtype_of(a, b)
+    if ndim(b) == 3 and ndim(a) in (2, 3):
+        return stored(einsum("bij,bjk->bik" if ndim(a) == 3 else "ij,bjk->bik", a, b), out)
     if dtype.kind == "b" or ndim(a) == 0 or ndim(b) not in (1, 2):
-        raise Unsupported("takes arrays of numbers, the second of one or two dimensions")
+        raise Unsupported("takes vectors, matrices and one stack of them, of numbers")
     a, b = contiguous(a, dtype), contiguous(b, dtype)
     shape = (*a.shape[:-1], *b.shape[1:])
     left = a if a.ndim == 2 else reshaped(a, math.prod(a.shape[:-1]), a.shape[-1])
@@ -43,6 +46,8 @@ def matmul(a: Any, b: Any, out: Any = None) -> Any:
 
 @replaces("numpy.dot")
 def dot(a: Any, b: Any, out: Any = None) -> Any:
+    if ndim(a) and ndim(b) > 2:
+        return stored(tensordot(a, b, (-1, -2)), out)
     if ndim(a) and ndim(b):
         return matmul(a, b, out)
     dtype = dtype_of(a, b)
@@ -52,12 +57,71 @@ def dot(a: Any, b: Any, out: Any = None) -> Any:
 
 @replaces("numpy.inner")
 def inner(a: Any, b: Any) -> Any:
-    return dot(a, contiguous(b).T if ndim(b) == 2 else b)
+    return tensordot(a, b, (-1, -1)) if ndim(a) and ndim(b) else dot(a, b)
 
 
 @replaces("numpy.vdot")
 def vdot(a: Any, b: Any) -> Any:
     return call(np.dot, call(np.conj, flat(a)), flat(b))
+
+
+def _products(a: Any, b: Any) -> Any:
+    if len(a) != len(b):
+        raise ValueError("the stacks of matrices differ in length")
+    result = np.empty((len(a), a.shape[1], b.shape[2]), a.dtype)
+    for k in range(len(a)):
+        result[k] = _product(a[k], b[k])
+    return result
+
+
+def _check_lengths(first: int, second: int) -> None:
+    if first != second:
+        raise ValueError("the operands differ in the length of an axis")
+
+
+def _grouped(value: Any, letters: str, groups: tuple[list[str], ...], dtype: np.dtype) -> Any:
+    """With one axis for each group of letters."""
+    lengths = dict(zip(letters, value.shape, strict=True))
+    value = contiguous(transposed(value, [letters.index(each) for group in groups for each in group]), dtype)
+    return reshaped(value, *(math.prod(lengths[each] for each in group) for group in groups))
+
+
+@replaces("numpy.einsum")
+def einsum(subscripts: Any, first: Any, second: Any, /, *, optimize: Any = False) -> Any:
+    """As a stack of matrix products. `optimize` has no choice to make between two operands."""
+    found = re.fullmatch(r"(\w+),(\w+)(->(\w*))?", str(constant(subscripts, "the subscripts")).replace(" ", ""))
+    if not found or [len({*found[1]}), len({*found[2]})] != [len(found[1]), len(found[2])]:
+        raise Unsupported("takes two operands, with no dots and no letter twice in one")
+    left, right, dtype = found[1], found[2], dtype_of(first, second)
+    wanted = found[4] if found[3] else "".join(sorted({*left} ^ {*right}))
+    is_whole = {*left} ^ {*right} <= {*wanted} <= {*left, *right} and len({*wanted}) == len(wanted)
+    if not is_whole or (len(left), len(right)) != (ndim(first), ndim(second)) or dtype.kind == "b":
+        raise Unsupported("needs a letter for each axis, and sums only over those that both operands have")
+    first, second = array(first), array(second)
+    lengths = dict(zip(left + right, first.shape + second.shape, strict=True))
+    for letter, length in zip(left, first.shape, strict=True):
+        call(_check_lengths, length, lengths[letter])
+    stacked, summed = ([each for each in left if each in right and (each in wanted) == kept] for kept in (True, False))
+    rows, columns = [each for each in left if each not in right], [each for each in right if each not in left]
+    a = _grouped(first, left, (stacked, rows, summed)[not stacked :], dtype)
+    b = _grouped(second, right, (stacked, summed, columns)[not stacked :], dtype)
+    result, letters = call(_products if stacked else _product, a, b), stacked + rows + columns
+    if not wanted:
+        return call(_only, result)
+    return contiguous(transposed(reshaped(result, *map(lengths.get, letters)), [*map(letters.index, wanted)]))
+
+
+@replaces("numpy.tensordot")
+def tensordot(a: Any, b: Any, axes: Any = 2) -> Any:
+    if not isinstance(axes, tuple):
+        axes = tuple(range(-constant(axes, "axes"), 0)), tuple(range(axes))
+    left, right = list("abcdefgh"[: ndim(a)]), list("ijklmnop"[: ndim(b)])
+    sides = [each if isinstance(each, tuple) else (each,) for each in axes]
+    if len(sides) != 2 or len(sides[0]) != len(sides[1]):
+        raise Unsupported("needs as many axes of each array")
+    for mine, theirs in zip(*sides, strict=True):
+        right[axis_of(theirs, len(right))] = left[axis_of(mine, len(left))]
+    return einsum(f"{''.join(left)},{''.join(right)}", a, b)
 
 
 def _outer(a: Any, b: Any) -> Any:

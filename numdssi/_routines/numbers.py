@@ -1,15 +1,13 @@
 """Functions of single numbers. `elementwise` applies some of them to arrays."""
 
-import functools
 import math
-import operator
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .axes import array
-from .tracing import Function, Traced, Unsupported, call, constant, dtype_of, is_array, is_number, ndim, replaces
+from .axes import array, flat, reshaped
+from .tracing import Function, Unsupported, call, constant, dtype_of, is_number, ndim, replaces
 
 
 def _for_numbers(*paths: str) -> Callable[[Function], Function]:
@@ -102,7 +100,9 @@ def evaluate_polynomial(p: Any, x: Any) -> Any:
 
 @replaces("numpy.polyval")
 def polyval(p: Any, x: Any) -> Any:
-    return call(evaluate_polynomial, p, x) if ndim(x) == 0 else NotImplemented
+    if ndim(x) == 0:
+        return call(evaluate_polynomial, p, x)
+    return reshaped(call(np.polyval, array(p), flat(x)), *array(x).shape) if ndim(p) == 1 else NotImplemented
 
 
 def _finite(x: Any, nan: Any, posinf: Any, neginf: Any) -> Any:
@@ -178,25 +178,6 @@ def square(t: Any, duty: Any = 0.5) -> Any:
     return _wave(_square, t, duty)
 
 
-def element_wise(function: Callable[..., Any], *operands: Any) -> Any:
-    """A ufunc, or an operator beside an array, takes a list or a range as an array."""
-    is_sequence = [
-        isinstance(each, Traced) and each.is_numeric and each.ndim and not each.is_array for each in operands
-    ]
-    if not any(is_sequence) or not (isinstance(function, np.ufunc) or any(map(is_array, operands))):
-        return NotImplemented
-    return call(
-        function, *(array(each) if is_list else each for each, is_list in zip(operands, is_sequence, strict=True))
-    )
-
-
-for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "lt", "le", "gt", "ge", "isub", "itruediv"):
-    replaces(f"operator.{_name}")(functools.partial(element_wise, getattr(operator, _name)))
-
-
-def _in_place(function: Callable[..., Any], target: Any, operand: Any) -> Any:
-    return element_wise(function, target, operand) if is_array(target) else NotImplemented
-
-
-for _name in ("iadd", "imul"):  # a list has these of its own
-    replaces(f"operator.{_name}")(functools.partial(_in_place, getattr(operator, _name)))
+@_for_numbers("numpy.heaviside")
+def _step(x: Any, at_zero: Any) -> Any:
+    return np.where(x == 0, at_zero, np.maximum(np.sign(x), 0) * 1.0)

@@ -141,7 +141,7 @@ def average(a: Any, axis: Any = None, weights: Any = None) -> Any:
     return reduced(_weighted_mean, dtype, contiguous(a, dtype), axis, False, contiguous(weights, dtype))
 
 
-def _accumulated_rows(rows: Any, step: Any) -> Any:
+def accumulated_rows(rows: Any, step: Any) -> Any:
     result = np.empty(rows.shape, rows.dtype)
     for i in range(len(rows) if rows.shape[1] else 0):
         result[i, 0] = total = rows[i, 0]
@@ -163,7 +163,7 @@ def _accumulated(step: Any, a: Any, axis: Any, dtype: Any, out: Any) -> Any:
     if is_array(out) and out.ndim == a.ndim == 1 and dtype is None and axis_of(axis, 1) == 0:
         return call(_accumulate_into, a, step, out)
     dtype = _result_type(np.cumsum, a) if dtype is None else np.dtype(constant(dtype, "dtype"))
-    return stored(along(_accumulated_rows, a, axis, dtype, step), out)
+    return stored(along(accumulated_rows, a, axis, dtype, step), out)
 
 
 @replaces("numpy.cumsum")

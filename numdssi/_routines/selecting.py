@@ -8,8 +8,6 @@ from .axes import array, contiguous, flat, reshaped, vector
 from .joining import row_of
 from .tracing import Unsupported, call, constant, dtype_of, is_array, is_number, ndim, replaces
 
-_WRONG_MASK = "the mask and the array differ in shape"
-
 
 def _places(mask: Any) -> Any:
     result, count = np.empty(np.count_nonzero(mask) + 1, np.int64), 0
@@ -29,9 +27,13 @@ def nonzero(a: Any, /, *values: Any) -> Any:
     return (flatnonzero(a),) if ndim(a) == 1 and not values else NotImplemented
 
 
+def _check_mask(a: Any, mask: Any) -> None:
+    if a.shape != mask.shape:
+        raise IndexError("the mask and the array differ in shape")
+
+
 def _masked_places(a: Any, mask: Any) -> Any:
-    if len(a) != len(mask):
-        raise IndexError(_WRONG_MASK)
+    _check_mask(a, mask)
     return _places(mask)
 
 
@@ -52,8 +54,36 @@ def _gathered(a: Any, indices: Any) -> Any:
 def getitem(a: Any, index: Any, /) -> Any:
     if a is np.r_:
         return row_of(index)
+    if is_array(a) and is_array(index) and 1 < a.ndim == index.ndim and dtype_of(index).kind == "b":
+        call(_check_mask, a, index)
+        a, index = flat(a), flat(index)
     indices = _indices(a, index)
     return NotImplemented if indices is None else call(_gathered, a, indices)
+
+
+def _wrapped(a: Any, indices: Any) -> Any:
+    return a[indices % len(a)]
+
+
+def _clipped(a: Any, indices: Any) -> Any:
+    return a[np.clip(indices, 0, len(a) - 1)]
+
+
+@replaces("numpy.take")
+def take(a: Any, indices: Any, *, mode: Any = "raise") -> Any:
+    kernels = {"raise": _gathered, "wrap": _wrapped, "clip": _clipped}
+    if dtype_of(indices).kind not in "iu":
+        raise Unsupported("takes ints as indices")
+    return call(kernels[constant(mode, "mode", *kernels)], flat(a), array(indices) if ndim(indices) else indices)
+
+
+@replaces("numpy.select")
+def select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    if not isinstance(condlist, tuple) or not isinstance(choicelist, tuple) or len(condlist) != len(choicelist):
+        raise Unsupported("needs its conditions and choices written out, and as many of each")
+    for condition, choice in zip(condlist[::-1], choicelist[::-1], strict=True):
+        default = call(np.where, condition, choice, default)
+    return default
 
 
 def _fill(a: Any, indices: Any, value: Any) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .axes import Rows, along, array, axis_of, contiguous, copied, flat, moved, reshaped
-from .tracing import Traced, Unsupported, call, constant, dtype_of, is_array, is_number, ndim, replaces, whole
+from .tracing import Unsupported, call, constant, dtype_of, inexact, ndim, replaces, whole
 
 
 def _rolled_rows(rows: Any, shift: int) -> Any:
@@ -190,12 +190,6 @@ def flatten(a: Any, /) -> Any:
     return flat(copied(a))
 
 
-@replaces("numpy.isscalar")
-def isscalar(element: Any) -> Any:
-    is_known = is_array(element) or isinstance(element, tuple) or (isinstance(element, Traced) and element.is_numeric)
-    return is_number(element, "biufc") if is_known else NotImplemented
-
-
 def _differences(rows: Any) -> Any:
     result = np.empty((len(rows), max(rows.shape[1] - 1, 0)), rows.dtype)
     for i in range(len(rows)):
@@ -220,3 +214,26 @@ def diff(a: Any, n: Any = 1, axis: Any = -1, prepend: Any = None, append: Any = 
     for _ in range(constant(n, "n", 1, 2, 3, 4)):
         matrix = call(_differences, matrix)
     return rows.restored(matrix)
+
+
+def _slopes(rows: Any, step: float) -> Any:
+    if rows.shape[1] < 2:
+        raise ValueError("gradient needs at least two points")
+    result, last = np.empty(rows.shape, rows.dtype), rows.shape[1] - 1
+    for i in range(len(rows)):
+        for k in range(last + 1):
+            low, high = max(k - 1, 0), min(k + 1, last)
+            result[i, k] = (rows[i, high] - rows[i, low]) / ((high - low) * step)
+    return result
+
+
+@replaces("numpy.gradient")
+def gradient(f: Any, step: Any = 1.0, /, *, axis: Any = None) -> Any:
+    if ndim(step) or (axis is None and ndim(f) != 1):
+        raise Unsupported("takes one axis, and an even spacing")
+    return along(_slopes, f, 0 if axis is None else axis, inexact(dtype_of(f)), call(float, step))
+
+
+@replaces("numpy.moveaxis")
+def moveaxis(a: Any, source: Any, destination: Any) -> Any:
+    return moved(array(a), axis_of(source, ndim(a)), axis_of(destination, ndim(a)))

@@ -52,6 +52,17 @@ def call(function: Callable[..., Any], *arguments: Any) -> Any:
     return recorder(function, *arguments) if recorder else function(*arguments)
 
 
+def permuted(a: Any, *order: int) -> Any:
+    """This and `read_only` are for `call`. The compiler has them built in."""
+    return a.transpose(order)
+
+
+def read_only(a: Any) -> Any:
+    view = a.view()
+    view.flags.writeable = False
+    return view
+
+
 class Traced:
     """A value that only the running plugin knows."""
 

@@ -33,7 +33,7 @@ def is_call_of_a_function(text):
     return (
         text.startswith(tuple(NAMES))
         and isinstance(ast.parse(text).body[0].value, ast.Call)
-        and not re.search("expit|tanh", text)
+        and not re.search("expit|tanh|tolist|divide", text)
     )
 
 

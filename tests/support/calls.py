@@ -40,6 +40,10 @@ _CALLS = {
         np.fft.fftshift(m)
         np.fft.ifftshift(v)
         signal.hilbert(x)
+        signal.resample(x, 48)
+        signal.resample(x, 10)
+        signal.resample(m, 4, axis=1)
+        scipy.fft.next_fast_len(131, True)
         signal.hilbert(m, 9, axis=0)
     """,
     "filters": """
@@ -59,6 +63,9 @@ _CALLS = {
         signal.sosfilt(SOS, m, axis=0, zi=np.arange(28.0).reshape(2, 2, 7))
         signal.sosfilt(SOS, t, zi=np.arange(48.0).reshape(2, 3, 4, 2))
         ! signal.lfilter_zi(B, 2 * A)
+        signal.filtfilt(B, A, x)
+        signal.filtfilt(B, A, m, padlen=0)
+        signal.sosfiltfilt(SOS, x)
     """,
     "design": """
         ! signal.butter(k, 900.0, "highpass", fs=48000)
@@ -66,6 +73,7 @@ _CALLS = {
         signal.butter(3, [0.1, 0.3], btype="band")
         signal.butter(2, (300, 3000), "bandstop", fs=44100)
         ! signal.iirnotch(50 * k, 30, 8000)
+        signal.bilinear([0, 1, 0], [0.5, 2, 3], fs=k)
         signal.iirpeak(0.2, 5)
         ! signal.get_window("hann", 4 * k)
         signal.windows.blackman(9)
@@ -97,6 +105,29 @@ _CALLS = {
         ! np.outer(x, v)
         ! np.linalg.solve(m[:k, :k], v[:k])
         scipy.linalg.inv(m[:3, :3])
+    """,
+    "tensors": """
+        ! np.einsum("oci,ck->oki", t, m[:4])
+        np.einsum("bij,bj->bi", t, m[:3, :5])
+        np.einsum("ij,ij", m, m)
+        np.einsum("ji,j", m, v[:6])
+        np.tensordot(t, m[:4, :5])
+        np.tensordot(t, m[:3], axes=(0, 0))
+        np.matmul(m[:, :4], t)
+        np.dot(m[:, :4], t)
+        ! t @ t.swapaxes(1, 2)
+        np.moveaxis(t, 0, -1)
+    """,
+    "converting": """
+        ! x.astype(np.float64, copy=False), np.array(x, dtype=np.float32, copy=True)
+        ! np.ascontiguousarray(m.T, dtype=np.float64), np.asarray(x, np.float64), np.asarray([x[0], x[1]])
+        ! m.T.reshape(-1), np.reshape(x[::2], (k, -1))
+        ! np.array(v.tolist())
+        ! np.issubdtype(x.dtype, np.floating), x.dtype == np.float32, x.dtype not in (np.int16, np.int32), np.ndim(m)
+        ! np.maximum.accumulate(x)
+        np.add.reduce(m)
+        ! np.subtract.outer(v, x)
+        ! np.divide(v, x[:7], out=np.zeros_like(v), where=v > 0)
     """,
     "joining": """
         ! np.concatenate((x, [0.5, 1], v[::2]))
@@ -147,6 +178,7 @@ _CALLS = {
         ! m.T.flatten()
         ! np.isscalar(x), np.isscalar(x[0])
         ! np.diff(x, prepend=x[0])
+        np.gradient(x, 0.5)
         np.diff(m, 2, axis=0, append=0)
     """,
     "reductions": """
@@ -192,7 +224,10 @@ _CALLS = {
         ! signal.medfilt(x, 5)
     """,
     "selecting": """
-        ! x[x > 0]
+        ! x[x > 0], m[m > 0]
+        ! np.take(v, np.arange(-9, 9), mode="wrap"), np.select([x > 1, x > 0], [x, -x], 2)
+        np.take(v, (-2, 9), mode="clip")
+        np.polyval([1, 2, 3], m)
         ! [0.5 * i for i in range(len(v))] * v + v * range(7)
         ! np.tanh([0.5 * i for i in range(k)])
         ! x[np.where(x < 0)]

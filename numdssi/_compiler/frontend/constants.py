@@ -104,7 +104,8 @@ def type_of(numba_typing: typing.Context, value: Any) -> types.Type:
     if isinstance(value, np.void) or (isinstance(value, np.dtype) and value.fields):
         raise ValueError("a record outside its array")
     is_whole_enum = isinstance(value, type) and issubclass(value, enum.IntEnum | enum.IntFlag)
-    if is_whole_enum or isinstance(value, Mapping) or is_jitted(value) or vectorised_function(value):
+    is_family = any(value is each for each in (np.number, np.integer, np.inexact, np.floating, np.complexfloating))
+    if is_whole_enum or is_family or isinstance(value, Mapping) or is_jitted(value) or vectorised_function(value):
         return Known(value)
     if noise.is_random(value) or str(getattr(value, "__module__", "")).startswith(_NEEDING_PYTHON):
         return Known(value)

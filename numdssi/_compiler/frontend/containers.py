@@ -88,7 +88,7 @@ def resolve(
         return item(first, arguments[1])
     if function is operator.getitem and isinstance(first, types.BaseTuple) and isinstance(arguments[1], types.Boolean):
         return typer.call(function, (first, types.int64))
-    is_iterating = function in _ITERATING
+    is_iterating = function in _ITERATING and not isinstance(arguments[-1], types.DType)
     is_picking = function is operator.getitem and isinstance(arguments[1], types.Integer)
     if (is_iterating or is_picking) and any(map(_is_mixed, arguments)):
         return _on_uniform(typer, function, arguments)

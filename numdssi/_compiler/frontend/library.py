@@ -9,23 +9,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.np import numpy_support
 
-from numdssi._routines import catalogue
+from numdssi._routines import catalogue, ufuncs
 from numdssi._routines.numbers import bit_length as bit_length
-from numdssi._routines.tracing import RECORDER, Traced, Unsupported
+from numdssi._routines.tracing import RECORDER, Traced, Unsupported, permuted, read_only
 
 from . import containers
-from .kinds import Call, Known, Mistake, dtype_of, shown, strong, weak_float
+from .indexing import require_writable
+from .kinds import Bound, Call, Known, Mistake, dtype_of, shown, strong, weak_float
 
 if TYPE_CHECKING:
     from .lowering import Lower
     from .typer import Typer
 
-METHODS = {name: getattr(np, name) for name in ("cumsum", "cumprod", "argsort", "repeat", "squeeze", "round")}
-METHODS |= {"conj": np.conj, "conjugate": np.conj, "sort": np.ndarray.sort, "flatten": np.ndarray.flatten}
-"""The methods of arrays that are these functions."""
+_METHODS = {name: getattr(np, name) for name in ("cumsum", "cumprod", "argsort", "repeat", "squeeze", "swapaxes")}
+_METHODS |= {name: getattr(np.ndarray, name) for name in ("sort", "flatten", "tolist", "reshape")}
+_METHODS |= {"conj": np.conj, "conjugate": np.conj, "round": np.round}
 
 _SEE = "The manual's page on the language lists what compiled code can call, and with which options."
 
@@ -96,6 +97,8 @@ class _Trace:
     def record(self, function: Callable[..., Any], *arguments: Any) -> Any:
         if function is getattr:
             return self._seen(self._step(self._attribute(arguments[0].kind, arguments[1]), arguments[:1]))
+        if function in (permuted, read_only):
+            return self._step(_view(arguments[0].kind, arguments[1:]), arguments[:1])
         operands = [self._value(each) for each in arguments]
         return self._seen(self._step(self._typer.call(function, [each.kind for each in operands]), operands))
 
@@ -119,6 +122,32 @@ class _Trace:
             return values[result.place]
 
         return Call(result.kind, self._given, emit, any(call.writes for call, _ in self._steps))
+
+
+def _view(given: types.Array, order: Sequence[int]) -> Call:
+    """With its axes in another order, or else read-only."""
+    kind = given.copy(layout="A") if order else given.copy(readonly=True)
+
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> ir.Value:
+        builder = lower.builder
+        array = lower.context.make_array(given)(lower.context, builder, lower.share(given, values[0]))
+        for name in ("shape", "strides") if order else ():
+            numbers = cgutils.unpack_tuple(builder, getattr(array, name))
+            setattr(array, name, cgutils.pack_array(builder, [numbers[axis] for axis in order]))
+        return array._getvalue()
+
+    return Call(kind, (given,), emit)
+
+
+def attribute(typer: Typer, owner: types.Type, name: str) -> Call | None:
+    """A method of a ufunc or an array that is a routine."""
+    if isinstance(owner, types.Function) and isinstance(owner.typing_key, np.ufunc) and name in ufuncs.METHODS:
+        return typer.constant(getattr(owner.typing_key, name), owner)
+    if not isinstance(owner, types.Array) or name not in _METHODS or (name == "reshape" and owner.layout == "C"):
+        return None
+    if name == "sort":
+        require_writable(owner)
+    return Call(Bound(_METHODS[name], owner), (owner,), lambda lower, values: lower.share(owner, values[0]))
 
 
 def resolve(

@@ -34,17 +34,11 @@ def check_call(function: Callable[..., Any], arguments: Sequence[types.Type], ke
         raise Mistake("a number never equals a string", "A Choice is the position of the chosen name: 0, 1 and so on.")
     if function is np.nan_to_num and isinstance(first, types.Array) and (arguments[1:] or "copy" in keywords):
         require_writable(first)
-    if function is np.reshape:
-        check_attribute(first, "reshape")
 
 
 def check_attribute(owner: types.Type, name: str) -> None:
     if isinstance(owner, types.Array) and name in _UNCHECKED_ATTRIBUTES:
         raise Mistake(f"an array's .{name} has no bounds checks", "Index the array itself.")
-    if isinstance(owner, types.Array) and name == "sort":
-        require_writable(owner)
-    if isinstance(owner, types.Array) and name == "reshape" and owner.layout != "C":
-        raise Mistake("only a contiguous array can be reshaped", "In an instantiation method, call .copy() first.")
 
 
 def assignment_to(owner: types.Type, name: str) -> Mistake:

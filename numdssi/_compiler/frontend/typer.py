@@ -66,7 +66,7 @@ _PRIMITIVES: dict[object, Callable[..., Call]] = {
 }
 _ARRAY_METHODS = {name: getattr(np, name) for name in ("sum", "mean", "max", "min", "any", "all", "dot", "clip")}
 _ARRAY_METHODS.update({name: getattr(np, name) for name in ("var", "std", "prod", "argmax", "argmin", "take", "copy")})
-_ARRAY_METHODS.update({"fill": np.ndarray.fill, "astype": np.ndarray.astype, **library.METHODS})
+_ARRAY_METHODS.update({"fill": np.ndarray.fill, "astype": np.ndarray.astype})
 _DUNDERS = {operator.getitem: "__getitem__", operator.setitem: "__setitem__", len: "__len__", "getiter": "__iter__"}
 _TAKING_NONE = (operator.is_, operator.is_not, operator.eq, operator.ne, operator.not_, bool, isinstance)
 
@@ -216,6 +216,8 @@ class Typer:
             return Call(Bound(library.bit_length, types.int64), (types.int64,), lambda lower, values: values[0])
         if isinstance(owner, CollectionType):
             return lasting.attribute(self, owner, name)
+        if call := library.attribute(self, owner, name):
+            return call
         refusals.check_attribute(owner, name)
         if isinstance(owner, types.Array) and name in _ARRAY_METHODS:
             kind = Bound(_ARRAY_METHODS[name], owner)

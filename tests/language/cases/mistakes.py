@@ -501,8 +501,8 @@ def run_unpacking_a_number(k):
     return low, high
 
 
-def run_reshaping_a_strided_array(m):
-    return m.T.reshape(16)  # error: contiguous | copy()
+def run_writing_to_a_reshaped_strided_array(m):
+    m.T.reshape(16)[0] = 1  # error: read-only
 
 
 def run_built_in_on_a_matrix(m):

@@ -9,6 +9,7 @@ def run_masks_and_indices_as_targets(a, b, ints):
     b[b < 0] = a[b < 0]
     a[ints] = a[1:6]
     b[ints[:2]] = 4
+    np.add.at(b, ints % 3, 0.5)
     return a, b
 
 
