@@ -16,6 +16,9 @@ import sys
 from pathlib import Path
 
 from numdssi._model.files import replacing
+from numdssi._workbench.bench.timing import processor
+
+from .harness import levels
 
 HERE = Path(__file__).resolve().parent
 PAGE = HERE.parent / "docs/benchmarks.md"
@@ -60,8 +63,9 @@ def main(arguments: list[str]) -> int:
         if done.returncode:
             failed.append(name)
             continue
+        text = done.stdout if name == "throughput" else f"{processor()}, {levels.current()}.\n\n{done.stdout}"
         with replacing(PAGE) as draft:
-            draft.write_text(with_section(PAGE.read_text("utf-8"), name, done.stdout), "utf-8")
+            draft.write_text(with_section(PAGE.read_text("utf-8"), name, text), "utf-8")
     if failed:
         print(f"error: these failed, and keep their old figures in {PAGE.name}: {', '.join(failed)}", file=sys.stderr)
     return bool(failed)

@@ -1,19 +1,21 @@
-"""Each float32 function over a block, beside C, whose loops call glibc's vector functions."""
+"""Each function over a block, beside C, whose loops call glibc's vector functions."""
 
 import dataclasses
+import itertools
 
 from .harness import c_peers, compare, ours, run_main, table
 from .harness.building import OURS, PEERS, scratch
 
 FRAMES = 256
-# Each expression in Python and in C.
+# Each expression in Python and in C, where `tgmath.h` chooses the precision.
 EXPRESSIONS = {
-    **{f"math.{name}(x)": f"{name}f(x)" for name in ("sin", "cos", "tan", "atan", "tanh", "exp")},
-    "2.0 ** x": "exp2f(x)",
-    "10.0 ** x": "powf(10, x)",
-    **{f"math.{name}(abs(x) + 0.5)": f"{name}f(fabsf(x) + 0.5f)" for name in ("log", "log10")},
-    "(abs(x) + 0.5) ** x": "powf(fabsf(x) + 0.5f, x)",
+    **{f"math.{name}(x)": f"{name}(x)" for name in ("sin", "cos", "tan", "atan", "tanh", "exp")},
+    "10.0 ** x": "pow((REAL)10, x)",
+    "math.log(abs(x) + 0.5)": "log(fabs(x) + 0.5f)",
+    "(abs(x) + 0.5) ** x": "pow(fabs(x) + 0.5f, x)",
 }
+# The type in Python and in C, and what is done to the result. A sum could cancel, so it needs every digit.
+FORMS = (("np.float32", "float", ""), ("np.float64", "double", " - 0.25f"), ("np.float64", "double", ""))
 PLUGIN = """
 @numdssi.plugin(label="case{number}")
 class Case{number}:
@@ -23,22 +25,26 @@ class Case{number}:
 
     def run(self, n):
         for i in range(n):
-            x = self.scale * self.input[i]
+            x = {kind}(self.scale * self.input[i])
             self.output[i] = {expression}
 """
 
 
 def main() -> None:
-    source = scratch() / "maths.py"
-    plugins = (PLUGIN.format(number=number, expression=each) for number, each in enumerate(EXPRESSIONS))
-    source.write_text("import math\nimport numdssi\n" + "".join(plugins))
-    built, rows = ours(source), []
-    for number, (python, c) in enumerate(EXPRESSIONS.items()):
-        peers = c_peers(PEERS / "c/maths.c", [f"-DFUNCTION={c}"])
-        row = compare([dataclasses.replace(built, label=f"case{number}"), *peers], [FRAMES], 0.05)[FRAMES]
-        mine, theirs = row[OURS].timing.per_frame, row["C"].timing.per_frame
-        rows.append((f"`{python}`", mine, theirs, theirs / mine))
-    print(table([f"ns per frame, {FRAMES} frames", OURS, "C", "Ratio"], rows))
+    source, cases = scratch() / "maths.py", list(itertools.product(EXPRESSIONS, FORMS))
+    plugins = (
+        PLUGIN.format(number=number, kind=kind, expression=python + ending.removesuffix("f"))
+        for number, (python, (kind, _, ending)) in enumerate(cases)
+    )
+    source.write_text("import math\nimport numpy as np\nimport numdssi\n" + "".join(plugins))
+    built, rows = ours(source), {python: list[float]() for python in EXPRESSIONS}
+    for number, (python, form) in enumerate(cases):
+        flags = [f"-DREAL={form[1]}", f"-DFUNCTION={EXPRESSIONS[python]}{form[2]}"]
+        peers = c_peers(PEERS / "c/maths.c", flags)
+        row = compare([dataclasses.replace(built, label=f"case{number}"), *peers], [FRAMES], 0.03)[FRAMES]
+        rows[python] += [row[name].timing.per_frame for name in (OURS, "C")]
+    heads = [f"{name}, {form}" for form in ("float32", "float64", "float64 to float32") for name in (OURS, "C")]
+    print(table([f"ns per frame, {FRAMES} frames", *heads], [(f"`{python}`", *row) for python, row in rows.items()]))
 
 
 if __name__ == "__main__":

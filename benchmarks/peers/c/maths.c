@@ -1,5 +1,6 @@
-/* One function of the C library over a block: -DFUNCTION=sinf(x), say. */
+/* One function of the C library over a block: -DREAL=float -DFUNCTION=sin(x), say. */
 #include "plugin.h"
+#include <tgmath.h>
 
 enum { IN, OUT, SCALE, PORTS };
 typedef struct { RATE_AND_PORTS; } Plugin;
@@ -11,7 +12,7 @@ static void run(Plugin *p, long n) {
     float *restrict out = p->port[OUT];
     float scale = CONTROL(SCALE);
     for (long i = 0; i < n; i++) {
-        float x = scale * in[i];
+        REAL x = scale * in[i];
         out[i] = FUNCTION;
     }
 }
