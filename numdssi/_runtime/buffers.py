@@ -44,8 +44,9 @@ def _nearest(port: Port, other: Port, frames: int) -> int:
 
 
 @native(inline=True)
-def follow(instance: Instance, port: Port) -> None:
+def follow(instance: Instance, port: Port, host: Ptr[f32]) -> None:
     """Keep the quick path open for a buffer that has moved, as some hosts' do for every block."""
+    port.host, instance.rewired = host, True
     clear = _nearest(port, instance.outputs, instance.settled_frames if port.host else 0)
     instance.settled_frames = _nearest(port, instance.inputs, clear) if port.role == OUTPUT else clear
     if instance.settled_frames:

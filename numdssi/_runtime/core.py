@@ -144,20 +144,29 @@ def _tell_connection(instance: Instance, index: int) -> None:
     cpu.leave_audio_mode(mode)
 
 
-@native
-def connect(instance: Instance, index: int, pointer: Address) -> None:
-    if not 0 <= index < instance.plugin.port_count:
-        return
+@native(inline=False)
+def _connect(instance: Instance, index: int, pointer: Address) -> None:
     port = instance.ports[index]
     if port.role > OUTPUT:
         port.host = pointer if pointer else address(port.own)
     elif port.host != pointer:
-        port.host, instance.rewired = pointer, True
-        buffers.follow(instance, port)
+        buffers.follow(instance, port, pointer)
         if not pointer:
             libc.memset(port.buffer, 0, 4 * MAX_BLOCK)
     if instance.plugin.connect_port is not NULL:
         _tell_connection(instance, index)
+
+
+@native
+def connect(instance: Instance, index: int, pointer: Address) -> None:
+    """Hosts move audio ports before every block, so that case makes no call and saves no register."""
+    if not 0 <= index < instance.plugin.port_count:
+        return
+    port = instance.ports[index]
+    if port.role > OUTPUT or not pointer or instance.plugin.connect_port is not NULL:
+        _connect(instance, index, pointer)
+    elif port.host != pointer:
+        buffers.follow(instance, port, pointer)
 
 
 @native(inline=False)

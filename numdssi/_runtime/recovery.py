@@ -5,18 +5,28 @@ as a field may rightly hold minus infinity. So the inputs are screened, and the 
 been bad, or when a glance at the outputs finds them so. A plugin with no state is not watched at all.
 """
 
-from typing import Any, cast
+from typing import cast
 
 from numdssi._model import layout
 
 from . import activation, finite, rest
-from .native import NULL, Ptr, architecture, atomic_add, atomic_load, native, u32, vectorised
+from .native import NULL, Ptr, architecture, asm, atomic_add, atomic_load, native, u32, vectorised
 from .records import Instance, Port
 
 CHECKS_PER_SECOND = 8
 _GLANCE = 16  # frames
 
 _TWO_OR_MORE = 1 << 62 | 1 << 30  # the top bit of the exponents of a pair of samples
+
+# ORs the last 32 samples, at $3, with those from $1 up to them, and gives that bit of each lane.
+_SCREEN = """
+    vmovups ($3), %ymm0; vmovups 32($3), %ymm1; vorps 64($3), %ymm0, %ymm0; vorps 96($3), %ymm1, %ymm1; jmp 2f
+1:  vmovups ($1), %ymm2; vmovups 32($1), %ymm3; vorps 64($1), %ymm2, %ymm2; vorps 96($1), %ymm3, %ymm3
+    vorps %ymm2, %ymm0, %ymm0; vorps %ymm3, %ymm1, %ymm1; subq $$-128, $1
+2:  cmpq $3, $1; jb 1b
+    vorps %ymm1, %ymm0, %ymm0; vpaddd %ymm0, %ymm0, %ymm0; vmovmskps %ymm0, $0; vzeroupper
+"""
+_SCREEN_OPERANDS = "=r,=&r,1,r,~{xmm0},~{xmm1},~{xmm2},~{xmm3},~{flags},~{memory}"
 
 
 @native(inline=False)
@@ -46,28 +56,37 @@ def _examine(instance: Instance, frames: int, is_loud: bool) -> None:
     instance.is_tainted, instance.frames_to_check = False, period
 
 
-def _watcher(features: str) -> Any:
-    @native(features=features)
-    def watch(instance: Instance, frames: int) -> None:
-        """After each block. Sound is nearly always below 2, which one bit shows, so this is one OR a vector."""
-        port, bits, pairs = instance.screened, 0 if frames >= 4 else _TWO_OR_MORE, frames + 7 >> 3
-        while port and frames >= 4:
-            # Four quarters at once keep the processor's loads busy. Two count from the end, so they may overlap.
-            start = cast(Ptr[Ptr[int]], port.slot)[0]
-            end = cast(Ptr[int], cast(Ptr[u32], start) + frames)
-            a = b = c = d = 0
-            for i in vectorised(range(pairs)):
-                a, b, c, d = a | start[i], b | start[pairs + i], c | end[i - 2 * pairs], d | end[i - pairs]
-            bits |= a | b | c | d
-            port = port.next
-        instance.frames_to_check -= frames
-        if bits & _TWO_OR_MORE or instance.frames_to_check <= 0:
-            _examine(instance, frames, bits & _TWO_OR_MORE != 0)
-
-    return watch
+@native(inline=True)
+def _count(instance: Instance, frames: int, is_loud: bool) -> None:
+    instance.frames_to_check -= frames
+    if is_loud or instance.frames_to_check <= 0:
+        _examine(instance, frames, is_loud)
 
 
-_watch, _watch_with_avx2 = _watcher(""), _watcher("+avx2")
+@native(inline=False)
+def _watch(instance: Instance, frames: int) -> None:
+    """After each block. Sound is nearly always below 2, which one bit shows, so this is one OR a vector."""
+    port, bits = instance.screened, 0
+    while port:
+        samples = cast(Ptr[Ptr[u32]], port.slot)[0]
+        for i in vectorised(range(frames >> 1)):
+            bits |= cast(Ptr[int], samples)[i]
+        port, bits = port.next, bits | samples[frames - 1]
+    _count(instance, frames, bits & _TWO_OR_MORE != 0)
+
+
+@native(features="+avx2")
+def _watch_with_avx2(instance: Instance, frames: int) -> None:
+    """By hand, as what LLVM puts round such a loop costs more than a short block's samples do."""
+    if frames < 32 or architecture() != "x86_64":
+        _watch(instance, frames)
+        return
+    port, bits = instance.screened, 0
+    while port:
+        samples = cast(Ptr[Ptr[u32]], port.slot)[0]
+        bits |= asm(_SCREEN, _SCREEN_OPERANDS, (u32, int), cast(int, samples), cast(int, samples + (frames - 32)))[0]
+        port = port.next
+    _count(instance, frames, bits != 0)
 
 
 @native
