@@ -25,6 +25,8 @@ EXPRESSIONS = {
     "remainder": "(x * 1e18 if x > 0.9 else x * 100) % 0.7",
     "decades": "int(math.log10(10.0 ** math.floor(9 * x))) + int(3.0 ** math.floor(5 + 5 * x))",
     "guarded": "math.log(x) + x ** (1 + x) if x > 0 else 10.0 ** x",
+    "wide_whole": "(int(x * 1e12 if x > 0.9 else x * 1e5) & 1023) + (int(x * 1e12 if x < -0.9 else x * 1e5) >> 3)",
+    "wide_real": "(int(x * 1000) << (45 if x > 0.9 else 30)) * 0.5",
     "state": "self.decay(x)",
 }
 PLUGIN = """

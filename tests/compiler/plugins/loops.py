@@ -203,6 +203,36 @@ class RingFir(WithLine):
 
 
 @numdssi.plugin
+class SparseRingFir(WithLine):
+    """Its taps go forwards in long steps, more than once round the ring."""
+
+    def run(self, n):
+        for i in range(n):
+            self.line[self.position] = self.input[i]
+            total = 0.0
+            for k in range(len(TAPS)):
+                total += TAPS[k] * self.line[(self.position - 150 + k + k + k + k + k) % 101]
+            self.output[i] = total
+            self.position = (self.position + 1) % 101
+
+
+@numdssi.plugin
+class TupleOfGains(Effect):
+    gains: NDArray[f32]
+
+    def __init__(self, sample_rate):
+        self.gains = np.zeros(9, f32)
+
+    def run(self, n):
+        a = self.knob
+        levels = (a, -a, 2 * a, a * a, a + 1, 3 * a, a - 2, a / 4, 1 - a)
+        for k in range(9):
+            self.gains[k] = math.exp(levels[k])
+        for i in range(n):
+            self.output[i] = self.gains[int(4 + 4 * self.input[i])]
+
+
+@numdssi.plugin
 class FullRingFir(Effect):
     """The ring is no longer than the filter, so each sample overwrites one that the samples before it need."""
 

@@ -42,3 +42,12 @@ def iterations_left(writer: Writer, shapes: Shapes, node: Node, first: Callable[
         return until(above if stride > 0 else "0", first(node)), is_no_mask
     wraps = until(limit if stride > 0 else "0", first(node)), until("0" if node.op == "urem" else lowest)
     return writer.least(*wraps), writer.value(f"icmp slt {kind} {limit}, 1")
+
+
+def iterations_to_change(writer: Writer, shapes: Shapes, node: Node, first: Callable[[Node], str]) -> str | None:
+    """For the commonest case, `counter == limit`: after how many iterations it is true. It is one subtraction."""
+    strides = [shapes[each].stride for each in node.args]
+    if node.predicate != "eq" or node.args[0].type != "i64" or strides not in ([1, 0], [0, 1], [-1, 0], [0, -1]):
+        return None
+    a, b = map(first, node.args)
+    return writer.value(f"sub i64 {b}, {a}" if strides in ([1, 0], [0, -1]) else f"sub i64 {a}, {b}")

@@ -157,6 +157,8 @@ class Lanes(Values):
             place = writer.value(f"select i1 {self.first(when)}, ptr {place}, ptr {SPARE}") if when else place
             return self.ordered(kind, writer.get(vector, place, size), direction)
         mask = self.mask(when)
+        if direction and not when and size < 4 and not self.work.level.has_masks:  # LLVM would branch for each lane
+            return self.ordered(kind, self._seldom_masked_load(kind, self._row(kind, pointer), direction), direction)
         if direction:
             value = self.masked_load(kind, self._row(kind, pointer), self.ordered("i1", mask or "", direction))
             return self.ordered(kind, value, direction)
@@ -166,6 +168,15 @@ class Lanes(Values):
         if mask and not self.work.level.has_masks:  # LLVM would branch for each lane
             places, mask = self.choose("ptr", mask, places, f"splat (ptr {SPARE})"), None
         return self.masked_load(kind, places, mask or EVERY_LANE, is_scattered=True)
+
+    def _seldom_masked_load(self, kind: str, place: str, direction: int) -> str:
+        writer, vector = self.writer, self.of(kind)
+        is_full = writer.value(f"icmp eq i64 {self.count}, {self.width}")
+        whole = writer.get(vector, writer.value(f"select i1 {is_full}, ptr {place}, ptr {SPARE}"), assembly.SIZES[kind])
+        result = writer.variable(vector, whole)
+        with writer.only_if(writer.value(f"xor i1 {is_full}, true")):
+            writer.put(vector, self.masked_load(kind, place, self.ordered("i1", self.live or "", direction)), result)
+        return writer.get(vector, result)
 
     def write(self, kind: str, pointer: Node, value: str, when: Node | None) -> None:
         writer, vector, size, direction = (
@@ -185,7 +196,7 @@ class Lanes(Values):
             writer.put(vector, self.ordered(kind, value, direction), self._row(kind, pointer), size)
         elif direction:
             value, mask = self.ordered(kind, value, direction), self.ordered("i1", mask or "", direction)
-            self.masked_store(kind, value, self._row(kind, pointer), mask)
+            (self.masked_store if when else self.seldom_masked_store)(kind, value, self._row(kind, pointer), mask)
         else:
             self.masked_store(kind, value, self.wide(pointer), mask or EVERY_LANE, is_scattered=True)
 

@@ -46,12 +46,21 @@ class Mixer:
             sums = [writer.get(vector, self._row(mix, writer.value(f"add i64 {done}, {k}"))) for k in range(width)]
             while len(sums) > 1:
                 pairs = zip(sums[::2], sums[1::2], strict=True)
-                halves = [[narrow.shuffle("float", a, b, range(k, 2 * width, 2)) for k in (0, 1)] for a, b in pairs]
+                halves = [
+                    [narrow.shuffle("float", a, b, _picks(width, len(sums), k)) for k in (0, 1)] for a, b in pairs
+                ]
                 sums = [writer.value(f"fadd {vector} {even}, {odd}") for even, odd in halves]
             frame = writer.value(f"add i64 {start}, {done}")
             place = writer.value(f"getelementptr float, ptr {early.first(mix.args[0])}, i64 {frame}")
             total = writer.value(f"fadd {vector} {narrow.masked_load('float', place, live)}, {sums[0]}")
-            narrow.masked_store("float", total, place, live)
+            narrow.seldom_masked_store("float", total, place, live)
         writer.put("i64", writer.value(f"add i64 {done}, {width}"), counter)
         writer.go(top)
         writer.start(end)
+
+
+def _picks(width: int, rows: int, side: int) -> list[int]:
+    """Which lanes of two rows to add to which. The first two steps stay within 128 bits, where shuffles are cheap."""
+    if rows > width // 4:
+        return [row + start + lane + side for start in range(0, width, 4) for row in (0, width) for lane in (0, 2)]
+    return [start + 4 * side + lane for start in range(0, 2 * width, 8) for lane in range(4)]

@@ -7,9 +7,10 @@ guard is abandoned before it has changed anything, and the original loop takes o
 
 from ..ir.assembly import Instruction, fresh
 from ..ir.graph import Node
+from ..planning.counting import wrapping_nodes
 from ..planning.plan import Mode, Plan
 from . import hazards, reductions
-from .assumptions import iterations_left
+from .assumptions import iterations_left, iterations_to_change
 from .chunks import Chunk
 from .lanes import Lanes
 from .values import Work
@@ -27,10 +28,13 @@ class RunWriter:
         self.function, self.loop, self.exit, self.ending = plan.function, plan.loop, plan.exit, plan.ending
         self.branch = self.function.blocks[self.loop.latches[0]].instructions[-1]
         self.is_wide, self.carried = plan.mode is Mode.VECTOR, dict[Node, str]()
+        self.wrapping = wrapping_nodes(plan)
         # The lanes of each version of the chunk, and whether it can leave some unused.
         self.widths = [(plan.width, False)]
         if self.is_wide and plan.level.lanes >= 8:  # it has masked loads and stores
-            self.widths.append((max(plan.level.lanes, plan.width // 2), True))
+            if plan.width > 4 * plan.level.lanes and self.graph.all_effects("loop"):  # or short blocks would be masked
+                self.widths.append((plan.width // 2, False))
+            self.widths.append((max(plan.level.lanes, self.widths[-1][0] // 2), True))
 
     def write(self) -> None:
         writer, loop = self.work.writer, self.loop
@@ -43,10 +47,12 @@ class RunWriter:
         dispatch = writer.enter("dispatch")
         writer.put("i64", "1", budget)
         fallback = fresh("fallback")
-        self._write_fast_iterations(saved, patience, budget, fallback)
+        self._write_fast_iterations(saved, patience, budget, fallback, dispatch)
         self._write_fallback(saved, patience, budget, fallback, dispatch)
 
-    def _write_fast_iterations(self, saved: dict[str, str], patience: str, budget: str, fallback: str) -> None:
+    def _write_fast_iterations(
+        self, saved: dict[str, str], patience: str, budget: str, fallback: str, dispatch: str
+    ) -> None:
         writer, shapes, graph = self.work.writer, self.shapes, self.graph
         early = Lanes(self.work, 1, fallback)
         iterations, reach = self._write_checks(early, saved)
@@ -63,18 +69,16 @@ class RunWriter:
             self._write_chunks(early, width, is_partial, iterations, reach, done)
 
         finished = writer.get("i64", done)
-        values = {
-            phi: early.advanced(phi, early.first(phi), finished)
-            if shapes[phi].is_early
-            else writer.get(phi.type, self.carried[phi])
-            for phi in graph.phis
-        }
+        final = Lanes(self.work, 1, fallback, early, writer.value(f"sub i64 {finished}, 1"))
+        for node in self.plan.early:
+            if node in self.wrapping:
+                final.recompute(node)
+        values = {phi: self._after(phi, early, final, finished) for phi in graph.phis}
         for phi, value in values.items():
             writer.put(phi.type, value, early.first(phi.slot) if phi.slot else saved[phi.text])
         left = writer.value(f"sub i64 {iterations}, {finished}")
         if self.ending and self.exit:
-            with writer.only_if(writer.value(f"icmp eq i64 {left}, 0")):
-                final = Lanes(self.work, 1, fallback, early, writer.value(f"sub i64 {finished}, 1"))
+            with writer.only_if(writer.value(f"icmp eq i64 {left}, 0")), final.scope():
                 for node in (self.ending, graph.results[0]):
                     final.recompute(node)
                 for taker, result in zip(self.function.blocks[self.exit].phis, graph.results[1:], strict=True):
@@ -89,7 +93,17 @@ class RunWriter:
         writer.put("i64", writer.value(f"add i64 {writer.least(left, str(self.widths[-1][0]))}, 1"), budget)
         was_long = writer.value(f"icmp uge i64 {finished}, {4 * _SHORTEST_RUN}")
         writer.put("i64", writer.value(f"select i1 {was_long}, i64 1, i64 {writer.get('i64', patience)}"), patience)
+        writer.leave_if(writer.value(f"and i1 {was_long}, {writer.value(f'icmp eq i64 {left}, 0')}"), dispatch)
         writer.go(fallback)
+
+    def _after(self, phi: Node, early: Lanes, final: Lanes, finished: str) -> str:
+        """A phi's value after a run. `final` is its last iteration, if it had any."""
+        if not self.shapes[phi].is_early:
+            return early.writer.get(phi.type, self.carried[phi])
+        if phi.back not in self.wrapping:
+            return early.advanced(phi, early.first(phi), finished)
+        is_empty, kind = early.writer.value(f"icmp eq i64 {finished}, 0"), phi.type
+        return early.writer.value(f"select i1 {is_empty}, {kind} {early.first(phi)}, {kind} {final.first(phi.back)}")
 
     def _write_checks(self, early: Lanes, saved: dict[str, str]) -> tuple[str, str]:
         """Returns how many iterations can run, and how many of them at once."""
@@ -106,10 +120,8 @@ class RunWriter:
                 iterations, fails = iterations_left(writer, shapes, node, early.first)
                 if fails:
                     early.escape_if(fails)
-                if node is self.ending:  # the iteration that finds the end is a whole one too
-                    more = writer.value(f"add i64 {writer.least(iterations, limits[0])}, 1")
-                    ends_now = early.first(self.graph.results[0])
-                    iterations = writer.value(f"select i1 {ends_now}, i64 0, i64 {more}")
+                if node is self.ending or node in self.wrapping:  # the iteration that finds the end is a whole one too
+                    iterations = self._up_to_change(node, early, iterations)
                 limits.append(iterations)
         for phi in self.graph.phis:
             if shapes[phi].is_early and phi.back:
@@ -118,6 +130,13 @@ class RunWriter:
         steady = [each for each in self.plan.hazards.steady if each.other in self.graph.wanted]
         reach = writer.least(limits[0], *(hazards.reach(each, early) for each in steady))
         return writer.value(f"add i64 {writer.least(*limits)}, 1"), reach
+
+    def _up_to_change(self, node: Node, early: Lanes, unchanged: str) -> str:
+        writer, leaves = early.writer, self.graph.results[0] if node is self.ending else node
+        if leaves is node and (quick := iterations_to_change(writer, self.shapes, node, early.first)):
+            return quick
+        more = writer.value(f"add i64 {writer.least(unchanged, str(_LONGEST_RUN))}, 1")
+        return writer.value(f"select i1 {early.first(leaves)}, i64 0, i64 {more}") if node is self.ending else more
 
     def _write_chunks(self, early: Lanes, width: int, is_partial: bool, iterations: str, reach: str, done: str) -> None:
         plan, writer = self.plan, self.work.writer

@@ -10,6 +10,7 @@ from ..ir import assembly
 from ..ir.graph import Node
 from ..ir.regions import INTRINSIC
 from ..planning.plan import Plan
+from . import conversions
 from .writer import Writer
 
 EVERY_LANE = "splat (i1 true)"
@@ -106,6 +107,19 @@ class Values:
         name = "scatter" if is_scattered else "store"
         self.writer.do(f"call void @llvm.masked.{name}.{suffix}({self.of(kind)} {value}, {arguments})")
 
+    def seldom_masked_store(self, kind: str, value: str, place: str, mask: str) -> None:
+        """For a mask that is often full, and predictably so. AVX2's masked stores are very slow on AMD's processors."""
+        if self.work.level.has_masks:
+            return self.masked_store(kind, value, place, mask)
+        is_partial = self.any(self.writer.value(f"xor {self.of('i1')} {mask}, {EVERY_LANE}"))
+        with self.writer.aside("partial") as partial:
+            self.masked_store(kind, value, place, mask)
+            self.writer.go(after := assembly.fresh("stored"))
+        self.writer.leave_if(is_partial, partial)
+        self.writer.put(self.of(kind), value, place, assembly.SIZES[kind])
+        self.writer.go(after)
+        self.writer.start(after)
+
     def any(self, mask: str) -> str:
         return (
             mask
@@ -192,6 +206,10 @@ class Values:
         )
         if is_signed and not node.is_wide and all(map(self.fits, args)):
             return self._operation(node, [*map(self.low, args)], self.width, "i32")
+        if conversions.are_missing(self) and (node.op, node.type) == ("fptosi", "i64"):
+            return conversions.to_whole(self, args[0].type, self.wide(args[0]), "i64")
+        if conversions.are_missing(self) and node.op == "sitofp" and args[0].type == "i64":
+            return conversions.to_real(self, self.wide(args[0]), node.type)
         if node.op == "gep" and self.width > 1:
             base = (
                 f"ptr {self.first(args[0])}"
@@ -259,6 +277,8 @@ class Values:
             sources = node.args[:1] if node.op == "within" else node.args
             operands = [self.low(each) if each.type == "i64" else self.wide(each) for each in sources]
             return self._operation(node, operands, self.width, "i32")
+        if not is_known and node.op == "fptosi" and conversions.are_missing(self):
+            return conversions.to_whole(self, node.args[0].type, self.wide(node.args[0]), "i32")
         whole = (
             self.wide(node)
             if is_known or not self.fits(node)

@@ -149,7 +149,7 @@ class Ensemble:
             assert phi.slot is not None
             kind, value = phi.type, early.wide(phi)
             if self._is_row(kind, phi.slot):
-                early.masked_store(kind, value, field(kind, phi.slot, "%first"), sounding)
+                early.seldom_masked_store(kind, value, field(kind, phi.slot, "%first"), sounding)
             else:
                 early.write(kind, phi.slot, value, None)
         writer.do(f"ret i64 {writer.get('i64', frame)}")

@@ -28,6 +28,12 @@ def progression(phi: Node, shapes: Shapes) -> tuple[Node, Node | None] | None:
     return (steps[0], mask) if len(steps) == 1 and shapes.is_fixed(steps[0]) else None
 
 
+def _waits_for_its_sum(node: Node) -> bool:
+    """Whether it is an inner loop like an FIR's, which needs eight sums under way to keep two multipliers busy."""
+    reads = [each for each in node.body or () if each.op != "guard"]
+    return 0 < len(reads) <= 3 and all(each.op in ("load", "ring") and each.type == "float" for each in reads)
+
+
 class Scheduler:
     def __init__(self, plan: Plan, nodes: Sequence[Node]) -> None:
         self._nodes, self._shapes, self._level = nodes, plan.shapes, plan.level
@@ -70,12 +76,15 @@ class Scheduler:
         registers = 1 if operations > 300 or streams > 12 else 2 if operations > 100 or streams > 6 else 4
         if self._cascaded:  # filling and emptying the lanes takes a step for each section
             return max(lanes * registers, 64 if operations < 30 else 32)
+        if len(stages) == 1 and lanes == 8 and registers == 4 and any(map(_waits_for_its_sum, vector)):
+            return 8 * lanes
         if len(stages) == 1:
             return lanes * (registers if lanes >= 8 else 2)
         # A little vector work runs in the shadow of the next chunk's recurrence, if there is room to see that far.
         in_vectors = sum(map(self._vector_cycles, vector))
         is_shadowed = self._cycles(stages) > 3 * in_vectors
-        return 16 if is_shadowed else max(lanes * registers, 16 if registers > 1 or lanes > 8 else 8)
+        has_doubles = any(node.type == "double" for node in vector)  # which take two registers each
+        return 16 if is_shadowed or has_doubles else max(lanes * registers, 16 if registers > 1 or lanes > 8 else 8)
 
     def lockstep_cycles(self) -> float:
         """For one iteration of a vector whose lanes are independent, recurrences and all."""

@@ -49,6 +49,8 @@ def schedule(plan: Plan) -> None:
     if plan.mode is Mode.VECTOR:
         plan.stages, plan.cycles = scheduler.best()
         plan.width, serial = scheduler.width(plan.stages), plan.serial_nodes()
+        if plan.ending and not plan.recurrent and (count := plan.ending.args[1].constant or 0) > 0:
+            plan.width = min(plan.width, max(plan.level.lanes, 1 << count.bit_length() - 1))  # a short loop fills it
         if plan.cycles == float("inf"):
             raise Unsupported("nearly all of it depends on the sample before")
         if not serial.isdisjoint((*plan.hazards.by_load, *(each.other for each in plan.hazards.steady))):
