@@ -48,7 +48,8 @@ class Compiled:
     """The symbols of the instantiation kernels that may allocate."""
     scratch: Sequence[int | None]
     moving: Sequence[Sequence[int]]
-    """These two are for each plugin, as in `Kernels`."""
+    memo_sizes: Sequence[int]
+    """These three are for each plugin, as in `Kernels`."""
     plugins: Sequence[PluginSpec]
     """With the places of their baked objects."""
     notes: Sequence[str]
@@ -90,7 +91,17 @@ def compile_methods(plugins: Sequence[PluginSpec], levels: Sequence[Level]) -> C
     ]
     explanation = [*lowered.notes, *audio.explanation.lines(levels)]
     return Compiled(
-        lowered.symbols, lowered.faults, parts, lowered.baked, explanation, allocating, scratch, lowered.moving, lowered.plugins, lowered.notes
+        lowered.symbols,
+        lowered.faults,
+        parts,
+        lowered.baked,
+        explanation,
+        allocating,
+        scratch,
+        lowered.moving,
+        [audio.memo_sizes[symbols["run"]] for symbols in lowered.symbols],
+        lowered.plugins,
+        lowered.notes,
     )
 
 
@@ -103,7 +114,7 @@ def _kernel_objects(plugins: Sequence[PluginSpec], levels: Sequence[Level]) -> l
             raise
         return [json.dumps({"to construct": labels}).encode()]  # so that the next build need not try
     baked = [Part("baked arrays", levels[0], targets.parse(compiled.baked, levels[0]))] if compiled.baked else []
-    each_plugin = list(zip(compiled.symbols, compiled.scratch, compiled.moving, strict=True))
+    each_plugin = list(zip(compiled.symbols, compiled.scratch, compiled.moving, compiled.memo_sizes, strict=True))
     faults, planned = compiled.faults, [plans.to_plain(each) for each in compiled.plugins]
     description = json.dumps([each_plugin, faults.places, faults.causes, compiled.allocating, planned, compiled.notes])
     return [description.encode(), *(part.object() for part in (*compiled.parts, *baked))]
@@ -154,8 +165,9 @@ def objects_of(
             any(symbols.get(kernel) in allocating for kernel in ("activate", "deactivate")),
             scratch,
             frozenset(moving),
+            memo_size,
         )
-        for spec, (symbols, scratch, moving) in zip(plugins, each_plugin, strict=True)
+        for spec, (symbols, scratch, moving, memo_size) in zip(plugins, each_plugin, strict=True)
     )
     text = adapter_of(format).emit(kernels, Faults(tuple(places), tuple(causes)), tuple(levels), source)
     glue = targets.parse(text, levels[0])

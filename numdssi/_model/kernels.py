@@ -43,3 +43,5 @@ class Kernels:
     """The most scratch memory that a line of its audio code expects; None if it has no use for a heap."""
     moving: frozenset[int] = frozenset()
     """The offsets of the leaves that audio code assigns an array to, or that hold collections."""
+    memo_size: int = 0
+    """Bytes after the state block, in which `run` keeps part groups of its filters. Zeroed by a reset."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from . import events, faults, locks, memory, programs, rest, sending, staging
-from .native import NULL, Address, address, atomic_store, i32, native
+from .native import NULL, Address, address, atomic_store, i32, libc, native
 from .records import Instance, surroundings_of
 
 
@@ -39,6 +39,12 @@ def _rewind(instance: Instance) -> None:
 
 
 @native
+def _clear_memos(instance: Instance) -> None:
+    plugin = instance.plugin
+    libc.memset(instance.state + (plugin.state_size - plugin.memo_size), 0, plugin.memo_size)
+
+
+@native
 def reserve_scratch(instance: Instance) -> bool:
     if not instance.plugin.scratch or instance.plugin.scratch.reserve(instance):
         return True
@@ -57,6 +63,7 @@ def start(instance: Instance) -> None:
     if plugin.scratch and plugin.activation_allocates:
         plugin.scratch.open(instance)
     _call(instance, plugin.activate)
+    _clear_memos(instance)
     if plugin.activation_allocates:
         rest.capture(instance)  # a reset cannot call it, so goes back to what it left
     reserve_scratch(instance)
@@ -93,6 +100,7 @@ def reset(instance: Instance, rewinds: bool) -> None:
         _rewind(instance)
     if not plugin.activation_allocates:
         _call(instance, plugin.activate)
+    _clear_memos(instance)
     if instance.queue:
         events.release_held(instance.queue)
     instance.settled_frames = 0

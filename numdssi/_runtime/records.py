@@ -153,6 +153,7 @@ class Plugin(Struct):
     ports_offset: int
     state_offset: int
     state_size: int
+    memo_size: int  # at the end of the state: see `Kernels`
     rest_offset: int
     spare_offset: int  # of room for another state block, if there is a latency port
     queue_offset: int  # zero if it takes no MIDI

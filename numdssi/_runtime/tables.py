@@ -92,7 +92,8 @@ def _plugin(kernels: Kernels, levels: Sequence[targets.Level], **more: Any) -> r
 
     ports_offset = reserve(len(spec.ports) * sizeof(records.Port))
     before = surroundings.room_before_state(spec.sends_midi)
-    state_offset = reserve(before + kernels.layout.size) + before
+    state_size = kernels.layout.size + kernels.memo_size
+    state_offset = reserve(before + state_size) + before
     # The extra line keeps buffers from sharing cache sets.
     buffer_sizes = [4 * _BUFFER_FRAMES[port.kind] + 64 if port.kind in _BUFFER_FRAMES else 0 for port in spec.ports]
     ports = [_port(port, reserve(size)) for port, size in zip(spec.ports, buffer_sizes, strict=True)]
@@ -104,7 +105,7 @@ def _plugin(kernels: Kernels, levels: Sequence[targets.Level], **more: Any) -> r
     ]
     scalars = [_scalar(leaf, leaf.state) for leaf in kernels.layout.leaves if isinstance(leaf.state, _spec.Scalar)]
     latency, has_activate = latency_port(spec), "activate" in spec.methods
-    rest_offset, spare_offset = reserve(kernels.layout.size), reserve(kernels.layout.size if latency else 0)
+    rest_offset, spare_offset = reserve(state_size), reserve(state_size if latency else 0)
     for name, symbol in kernels.symbols.items():
         more[name] = extern(symbol, i32, Address, *_KERNEL_PARAMETERS.get(name, ()))
     return constant(
@@ -113,7 +114,8 @@ def _plugin(kernels: Kernels, levels: Sequence[targets.Level], **more: Any) -> r
         size=reserve(0),
         ports_offset=ports_offset,
         state_offset=state_offset,
-        state_size=kernels.layout.size,
+        state_size=state_size,
+        memo_size=kernels.memo_size,
         rest_offset=rest_offset,
         spare_offset=spare_offset,
         queue_offset=queue_offset,

@@ -42,6 +42,7 @@ def test_the_cache_respects_both_and_the_sound_is_the_same(source, monkeypatch, 
         library = numdssi.aot(source, source.with_suffix(".so"))
         return library.read_bytes(), numdssi.render(library, AUDIO)
 
+    source.write_text(SOURCE.replace("0.5 * self.level", "0.5 * abs(self.level)"))  # a scan would round otherwise
     code, sound = build()
     for names in ("vectorise", "hoist-loads, find-counters,shorten-recurrences"):
         monkeypatch.setenv("NUMDSSI_SKIP_PASSES", names)

@@ -1,8 +1,8 @@
 """From the front end's IR to optimised IR for each CPU level.
 
 LLVM simplifies the code, but the vectorising is ours, because it has to get past bounds checks, recurrences and delay
-lines. `pipeline` lists the passes. None changes a result, except `order-sums`, the sums of `find-reductions`, and the
-two that choose float64 functions.
+lines. `pipeline` lists the passes. None changes a result, except `order-sums`, the sums of `find-reductions`,
+`find-scans`, and the two that choose float64 functions.
 """
 
 import functools
@@ -13,6 +13,7 @@ import llvmlite.binding as llvm
 
 from numdssi._model import targets
 from numdssi._model.errors import Where
+from numdssi._model.layout import Layout
 from numdssi._model.spec import PluginSpec
 from numdssi._model.targets import Level
 
@@ -24,6 +25,7 @@ from .emitting.writer import UNROLL_DEFINITION
 from .explain import Explanation, line_of
 from .ir import assembly
 from .pipeline import CHEAPEN, INLINE_FLOAT64, ORDER_SUMS, SHORTEN_FLOAT64, UNROLL, VECTORISE, Pipeline
+from .planning.plan import Memos
 from .scalar import references, simplifying, standins, support, temporaries
 from .scalar.audit import audit
 from .scalar.cheapening import cheapen
@@ -74,6 +76,11 @@ class AudioCode:
     ) -> None:
         self._baseline, self._files = baseline, files
         self.explanation, self._pipeline = Explanation(), Pipeline(switches.current())
+        self._state_sizes = {
+            symbol: Layout.of(spec).size for symbol, spec in entries.items() if symbol.endswith(".run")
+        }
+        self.memo_sizes = dict.fromkeys(self._state_sizes, 0)
+        """For each `run` kernel, the bytes that it needs after the state block at any level that has been built."""
         counts = temporaries.needs_counts(texts)
         linked = simplifying.linked(texts, temporaries.definitions(counts), entries, baseline, inline=True)
         module = simplifying.simplified(linked, baseline, files)
@@ -136,13 +143,20 @@ class AudioCode:
             if function.plays_a_voice:
                 ensembles += self._voices(module, function, level, is_vectorised)
             elif (name in exports or name.startswith(markers.VECTOR_KERNEL)) and is_vectorised:
-                vectorise_loops(self._pipeline, module, function, level, self.explanation, None)
+                self._loops(module, function, level)
             linkage, inlining = ("hidden", "") if name in exports else ("internal", "noinline")
             header = simplifying.with_attributes(function.header, linkage, f"{inlining} nounwind")
             function.header = header.replace(f"@{name}(", f"@{exports.get(name, name)}(")
         for function in (*module.functions.values(), *ensembles):
             self._pipeline.show(VECTORISE, f"{function.name} for {level.name}", function.__str__)
         return _finished(support.defining(module.text(), {each.name: str(each) for each in ensembles}), level)
+
+    def _loops(self, module: assembly.Module, function: assembly.Function, level: Level) -> None:
+        start = self._state_sizes.get(function.name, 0)
+        memos = Memos(start) if start else None
+        vectorise_loops(self._pipeline, module, function, level, self.explanation, None, memos)
+        if memos:
+            self.memo_sizes[function.name] = max(self.memo_sizes[function.name], memos.end - start)
 
     def _voices(
         self, module: assembly.Module, alone: assembly.Function, level: Level, is_vectorised: bool

@@ -14,7 +14,7 @@ from .ir.flow import Flow, Loop
 from .ir.graph import Unsupported
 from .pipeline import Pipeline
 from .planning.converting import convert_loop, convert_step
-from .planning.plan import Mode, Plan
+from .planning.plan import Memos, Mode, Plan
 from .scalar.unrolling import is_cold
 
 _TYPICAL = LEVELS["x86_64"][1]  # unrolling is decided once, for all levels
@@ -29,9 +29,10 @@ class _Chooser:
         level: Level,
         notes: Explanation,
         tick: Where | None,
+        memos: Memos | None,
     ) -> None:
         self.module, self.function, self.level, self.notes, self.tick = module, function, level, notes, tick
-        self.pipeline, self.flow = pipeline, Flow(function)
+        self.pipeline, self.flow, self.memos = pipeline, Flow(function), memos
         calls = [each for each in function.instructions() if each.op == "call"]
         self.renders = {module.where(each) for each in calls if each.parts.detail.startswith(markers.ALONE)} - {None}
         self.events = set() if tick else _pointers_into_events(function)
@@ -41,7 +42,12 @@ class _Chooser:
 
     def _attempt(self, loop: Loop, mode: Mode, where: Where | None) -> Plan:
         plan = convert_loop(self.module, self.function, self.flow, loop, self.level, mode)
-        return self.pipeline.plan(plan, where and str(where))
+        plan.memos = self.memos
+        try:
+            return self.pipeline.plan(plan, where and str(where))
+        finally:
+            if plan.unscanned:
+                self.notes.unscanned(where, self.level, plan.unscanned)
 
     def _choose(self, loop: Loop) -> list[Plan]:
         """The outermost loop of a nest that can be vectorised is."""
@@ -70,6 +76,8 @@ class _Chooser:
         self.notes.vectorised(where, subject, self.level, self.level.lanes, recurrences, plan.region.detours)
         for cascade in plan.cascades:
             self.notes.add(cascade.output.where, "filters in series run side by side, each just behind the last")
+        for scan in plan.scans:
+            self.notes.scanned(where, self.level, scan.system)
         for child in plan.region.inner_loops:
             self.notes.add(line_of(self.module, self.function, child), "loop runs on the vectors of the loop around it")
         return [plan, *self.within([child for child in loop.children if child not in plan.region.inner_loops])]
@@ -84,10 +92,16 @@ def _pointers_into_events(kernel: Function) -> set[str]:
 
 
 def vectorise_loops(
-    pipeline: Pipeline, module: Module, function: Function, level: Level, notes: Explanation, tick: Where | None
+    pipeline: Pipeline,
+    module: Module,
+    function: Function,
+    level: Level,
+    notes: Explanation,
+    tick: Where | None,
+    memos: Memos | None = None,
 ) -> float | None:
     """`tick` is given for the function that plays one voice. Returns its cycles per sample, if they can be told."""
-    chooser, writer = _Chooser(pipeline, module, function, level, notes, tick), Writer(function)
+    chooser, writer = _Chooser(pipeline, module, function, level, notes, tick, memos), Writer(function)
     plans = chooser.within(chooser.flow.loops)
     for plan in plans:
         RunWriter(plan, writer).write()

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from numdssi._model.errors import Where
 from numdssi._model.targets import Level
 
+from .analyses.linear import System
 from .ir.assembly import Function, Module
 from .ir.flow import Flow, Loop
 from .ir.graph import Unsupported
@@ -59,6 +60,20 @@ class Explanation:
         for detour in detours[:1]:
             text += f"; scalar when {detour.reason}{_at(where, detour.where)}"
         self.add(where, text, level, lanes)
+
+    def scanned(self, where: Where | None, level: Level, system: System) -> None:
+        if where:
+            lines, coefficients = (
+                _at(where, *(each.where for each in system.members)),
+                "moving" if system.is_moving else "fixed",
+            )
+            text = f"a linear recurrence of order {len(system.states)} with {coefficients} coefficients{lines}"
+            self.add(where, f"{text} runs several samples at a time", level)
+
+    def unscanned(self, where: Where | None, level: Level, obstacle: Unsupported) -> None:
+        if where:
+            text = f"a linear recurrence is left sample by sample: {obstacle.reason}{_at(where, obstacle.where)}"
+            self.add(where, text, level)
 
     def refused(self, where: Where | None, subject: str, level: Level, obstacle: Unsupported) -> None:
         if where:

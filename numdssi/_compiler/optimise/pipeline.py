@@ -27,6 +27,7 @@ from .planning.plan import Mode, Plan
 from .planning.promoting import promote_state
 from .planning.reductions import find_reductions
 from .planning.rings import straighten_rings
+from .planning.scans import find_scans
 from .planning.separating import separate_buffers
 from .planning.shortening import shorten_recurrences
 from .planning.stages import schedule, split_stages
@@ -65,6 +66,7 @@ PASSES = (
     # Recurrences go into lanes, or else into serial stages.
     Pass("find-reductions", find_reductions, Mode.VECTOR),
     Pass("find-cascades", find_cascades, Mode.VECTOR),
+    Pass("find-scans", find_scans, Mode.VECTOR),
     Pass("split-stages", split_stages, LOOPS, is_required=True),
     # The stages are tuned.
     Pass("narrow-integers", narrow_integers, LANES),

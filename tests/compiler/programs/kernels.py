@@ -13,7 +13,7 @@ from unittest import mock
 import numpy as np
 from support.cases import heap_object
 
-from numdssi._compiler import frontend, optimise
+from numdssi._compiler import frontend, optimise, switches
 from numdssi._model import layout, scratch, targets
 from numdssi._model.kernels import FAULT_CAUSE_MASK, FAULT_PLACE_SHIFT
 from numdssi._model.spec import Array
@@ -40,13 +40,21 @@ def _object_of(text):
 
 
 class Kernels:
-    """One for each level, with vectors and without, from one pass of the front end."""
+    """One for each level, with vectors and without, from one pass of the front end.
 
-    def __init__(self, spec, levels):
+    Scans round otherwise than scalar code, so they are off unless asked for. `test_scans` has random ones.
+    """
+
+    def __init__(self, spec, levels, has_scans=False):
         with mock.patch.object(frontend, "_SETUP_KERNELS", ()):
             lowered = frontend.lower_plugins([spec])
         baseline = targets.levels_of()[0]
-        audio = optimise.AudioCode(lowered.audio.modules, lowered.audio.entries, lowered.files, lowered.ticks, baseline)
+        asked = switches.current()
+        asked = asked if has_scans else asked._replace(skipped=(*asked.skipped, "find-scans"))
+        with mock.patch.object(switches, "current", lambda: asked):
+            audio = optimise.AudioCode(
+                lowered.audio.modules, lowered.audio.entries, lowered.files, lowered.ticks, baseline
+            )
         self._spec, self._faults, self._symbols = spec, lowered.faults, {}
         self._objects = [heap_object(), *([_object_of(lowered.baked)] if lowered.baked else [])]
         for level in levels:
@@ -54,6 +62,7 @@ class Kernels:
                 symbol = self._symbols[level.name, has_vectors] = f"run.{len(self._symbols)}"
                 module = audio._module(level, {lowered.symbols[0]["run"]: symbol}, has_vectors)
                 self._objects.append(targets.machine(level).emit_object(module))
+        self._memo_size = max(audio.memo_sizes.values())
         self.explanation = audio.explanation.lines(levels)
 
     def play(self, blocks):
@@ -77,7 +86,9 @@ class Kernels:
     def _play_all(self, blocks):
         new_heap, *runs = jit.load(self._objects, "new_heap", *self._symbols.values())
         return {
-            build: list(self._play(_RUN(run), _State(self._spec, _NEW_HEAP(new_heap)(_SCRATCH_BYTES)), blocks))
+            build: list(
+                self._play(_RUN(run), _State(self._spec, _NEW_HEAP(new_heap)(_SCRATCH_BYTES), self._memo_size), blocks)
+            )
             for build, run in zip(self._symbols, runs, strict=True)
         }
 
@@ -98,8 +109,8 @@ class Kernels:
 class _State:
     """A state block, as `layout` describes it. Its arrays are those of a new Python object, and overlap as they do."""
 
-    def __init__(self, spec, heap):
-        self._memory = np.zeros(layout.Layout.of(spec).size + 2 * layout.ALIGNMENT, np.uint8)
+    def __init__(self, spec, heap, memo_size):
+        self._memory = np.zeros(layout.Layout.of(spec).size + memo_size + 2 * layout.ALIGNMENT, np.uint8)
         self._start = layout.ALIGNMENT + -self._memory.ctypes.data % layout.ALIGNMENT
         self.address, self._owners = self._memory.ctypes.data + self._start, {}
         self.put(layout.SAMPLE_RATE, np.int64(SAMPLE_RATE))

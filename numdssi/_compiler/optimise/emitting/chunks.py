@@ -1,14 +1,15 @@
 """The code for several iterations of a loop at once: its stages in turn, then its stores and what it carries on."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from ..ir.graph import Node
-from ..planning.plan import Stage
+from ..planning.plan import Scan, Stage
 from ..planning.scheduling import progression
 from . import hazards
 from .cascades import write_cascade
 from .lanes import Lanes
 from .rings import RingReader
+from .scans import ScanWriter
 from .values import Values, Work
 
 _WORTH_UNROLLING = 128  # operations; the values then cross in registers
@@ -30,10 +31,16 @@ class Chunk(Lanes):
         super().__init__(work, width, escape, early, iteration, count)
         self.carried = carried
         self._rings: dict[Node, RingReader] = {}
+        self._scans: dict[Scan, ScanWriter] = {}
+        """Those that are yet to be written."""
+        self._memo_stores: list[tuple[str, str, str]] = []
 
     def run(self, nodes: Sequence[Node], fixed: Collection[Node] = ()) -> None:
-        cascaded = (node for node in nodes if node in self.plan.cascaded)
-        super().run(nodes, {*fixed, *cascaded, *(each.source for each in self.plan.cascades)})
+        plan = self.plan
+        sources = [each.source for each in plan.cascades] + [
+            node for each in plan.scans for node in each.system.sources
+        ]
+        super().run(nodes, {*fixed, *plan.cascaded, *plan.scanned, *sources})
 
     def step(self, node: Node) -> None:
         for hazard in self.plan.hazards.by_load.get(node, ()):
@@ -42,6 +49,9 @@ class Chunk(Lanes):
         if cascade := self.plan.cascaded.get(node):
             if node is cascade.output:
                 write_cascade(cascade, self, self.carried)
+        elif scan := self.plan.scanned.get(node):
+            if scan in self._scans:
+                self._memo_stores += self._scans.pop(scan).write(self)
         elif node.op == "phi" and not node.parent and ("wide", node) not in self.known:
             self.keep(node, self._delayed(node))
         elif node.op == "ring":
@@ -82,9 +92,9 @@ class Chunk(Lanes):
             self.writer.go(self.escape)
         self.escape = undo
 
-    def write_all(self, totals: dict[Node, str]) -> None:
+    def write_all(self, totals: dict[Node, str], scans: Mapping[Scan, ScanWriter]) -> None:
         """`totals` are the places of the reductions' vectors."""
-        plan, writer = self.plan, self.writer
+        plan, writer, self._scans = self.plan, self.writer, dict(scans)
         for phi, place in totals.items():
             self.keep(phi, writer.get(self.of(phi.type), place))
         for stage in plan.stages:
@@ -104,8 +114,11 @@ class Chunk(Lanes):
             if self.live:
                 value = self.choose(phi.type, self.live, value, self.wide(phi))
             writer.put(kind, value, place)
-        summed = {each for phi in totals for each in (phi, phi.back)}
-        kept = [node for node in self.carried if node not in summed and not self.shapes[node].is_early]
+        for memo_store in self._memo_stores:
+            writer.put(*memo_store, align=8)
+        elsewhere = {each for phi in totals for each in (phi, phi.back)}
+        elsewhere.update(phi for scan in scans for phi in scan.system.states)
+        kept = [node for node in self.carried if node not in elsewhere and not self.shapes[node].is_early]
         for node, value in [(node, self._next(node)) for node in kept]:
             writer.put(node.type, value, self.carried[node])
 

@@ -3,20 +3,28 @@
 The loop itself stays, as the fallback. In front of it goes code that works out for how many iterations nothing unusual
 can happen (no index out of range, no ring buffer wrapping, no exit) and runs those in chunks. A chunk that fails a
 guard is abandoned before it has changed anything, and the original loop takes over for a few iterations.
+
+A scan rounds otherwise than the loop does. Where there is one, the loop takes only those iterations that fail a guard
+on their own, since they are the same however the blocks are cut.
 """
 
+from ..analyses.places import Kind, address_of
 from ..ir.assembly import Instruction, fresh
 from ..ir.graph import Node
 from ..planning.counting import wrapping_nodes
 from ..planning.plan import Mode, Plan
+=======
+from ..planning.plan import Mode, Plan, Scan
 from . import hazards, reductions
 from .assumptions import iterations_left, iterations_to_change
 from .chunks import Chunk
 from .lanes import Lanes
+from .scans import ScanWriter
 from .values import Work
 from .writer import Writer
 
 _SHORTEST_RUN = 3
+_SHORTEST_SCANNED_DELAY = 12
 _LONGEST_FALLBACK = 64
 _LONGEST_RUN = 1 << 40
 
@@ -28,13 +36,14 @@ class RunWriter:
         self.function, self.loop, self.exit, self.ending = plan.function, plan.loop, plan.exit, plan.ending
         self.branch = self.function.blocks[self.loop.latches[0]].instructions[-1]
         self.is_wide, self.carried = plan.mode is Mode.VECTOR, dict[Node, str]()
-        self.wrapping = wrapping_nodes(plan)
+        self.wrapping = set() if plan.scans else wrapping_nodes(plan)  # a block may start at the wrap
         # The lanes of each version of the chunk, and whether it can leave some unused.
         self.widths = [(plan.width, False)]
         if self.is_wide and plan.level.lanes >= 8:  # it has masked loads and stores
             if plan.width > 4 * plan.level.lanes and self.graph.all_effects("loop"):  # or short blocks would be masked
                 self.widths.append((plan.width // 2, False))
             self.widths.append((max(plan.level.lanes, self.widths[-1][0] // 2), True))
+        self.scans: dict[Scan, ScanWriter] = {}
 
     def write(self) -> None:
         writer, loop = self.work.writer, self.loop
@@ -44,6 +53,7 @@ class RunWriter:
         header_phis = self.function.blocks[loop.header].phis
         saved = {phi.name: writer.variable(phi.parts.type, phi.incoming(entry.label).text) for phi in header_phis}
         patience, budget = writer.variable("i64", "1"), writer.variable("i64")
+        self.scans = {scan: ScanWriter(self.work, scan) for scan in self.plan.scans}
         dispatch = writer.enter("dispatch")
         writer.put("i64", "1", budget)
         fallback = fresh("fallback")
@@ -56,7 +66,11 @@ class RunWriter:
         writer, shapes, graph = self.work.writer, self.shapes, self.graph
         early = Lanes(self.work, 1, fallback)
         iterations, reach = self._write_checks(early, saved)
-        if self.is_wide:
+        if self.scans:
+            writer.put("i64", iterations, budget)
+            self._write_checks_for_scans(early)
+            writer.put("i64", "1", budget)
+        elif self.is_wide:
             writer.put("i64", writer.value(f"add i64 {writer.least(iterations, str(_SHORTEST_RUN))}, 1"), budget)
             early.escape_if(writer.value(f"icmp ult i64 {writer.least(iterations, reach)}, {_SHORTEST_RUN}"))
         for phi in graph.phis:
@@ -64,9 +78,13 @@ class RunWriter:
             self.carried[phi] = writer.variable(phi.type, start)
         backs = {phi.back: phi for phi in graph.phis}
         self.carried.update({each: writer.variable(each.type) for each in graph.results if each not in backs})
+        for scan in self.scans.values():
+            scan.open(early, self.carried)
         done = writer.variable("i64", "0")
         for width, is_partial in self.widths:
             self._write_chunks(early, width, is_partial, iterations, reach, done)
+        for scan in self.scans.values():
+            scan.close(self.carried)
 
         finished = writer.get("i64", done)
         final = Lanes(self.work, 1, fallback, early, writer.value(f"sub i64 {finished}, 1"))
@@ -90,6 +108,9 @@ class RunWriter:
                         )
                     taker.add_incoming(value, writer.label)
                 writer.leave_if(final.first(graph.results[0]), self.exit)
+        if self.scans:
+            writer.leave_if(writer.value(f"icmp eq i64 {left}, 0"), dispatch)
+            return writer.go(fallback)
         writer.put("i64", writer.value(f"add i64 {writer.least(left, str(self.widths[-1][0]))}, 1"), budget)
         was_long = writer.value(f"icmp uge i64 {finished}, {4 * _SHORTEST_RUN}")
         writer.put("i64", writer.value(f"select i1 {was_long}, i64 1, i64 {writer.get('i64', patience)}"), patience)
@@ -138,6 +159,17 @@ class RunWriter:
         more = writer.value(f"add i64 {writer.least(unchanged, str(_LONGEST_RUN))}, 1")
         return writer.value(f"select i1 {early.first(leaves)}, i64 0, i64 {more}") if node is self.ending else more
 
+    def _write_checks_for_scans(self, early: Lanes) -> None:
+        """These leave a whole run to the loop, and do not depend on where in a block it starts."""
+        places = self.plan.aliases.places
+        for scan in self.scans.values():
+            early.escape_if(scan.has_no_memo)
+        for hazard in self.plan.hazards.steady:
+            is_delay = all(places[address_of(each)].kind is Kind.ARRAY for each in (hazard.store, hazard.other))
+            if is_delay and hazard.other in self.graph.wanted:
+                delay = hazards.reach(hazard, early)
+                early.escape_if(early.writer.value(f"icmp ult i64 {delay}, {_SHORTEST_SCANNED_DELAY}"))
+
     def _write_chunks(self, early: Lanes, width: int, is_partial: bool, iterations: str, reach: str, done: str) -> None:
         plan, writer = self.plan, self.work.writer
         shape, end, skip = Lanes(self.work, width, ""), fresh("end"), fresh("skip")
@@ -153,10 +185,17 @@ class RunWriter:
             )
             for phi, reduction in plan.reductions.items()
         }
-        top = writer.enter("chunk")
-        count = writer.least(room(), reach, str(width)) if is_partial else None
-        chunk = Chunk(self.work, self.carried, width, end, early, writer.get("i64", done), count)
-        chunk.write_all(totals)
+        most = writer.variable("i64", str(width))
+        top, escape = writer.enter("chunk"), end
+        count = writer.least(room(), reach, writer.get("i64", most)) if is_partial else None
+        if count and self.scans:  # close in on the iteration that fails
+            with writer.aside("halve") as escape:
+                writer.put("i64", half := writer.value(f"lshr i64 {count}, 1"), most)
+                writer.leave_if(writer.value(f"icmp ne i64 {half}, 0"), top)
+                writer.go(end)
+        chunk = Chunk(self.work, self.carried, width, escape, early, writer.get("i64", done), count)
+        chunk.write_all(totals, self.scans)
+        writer.put("i64", str(width), most)
         writer.put("i64", writer.value(f"add nuw nsw i64 {chunk.iteration}, {count or width}"), done)
         writer.leave_if(writer.value(f"icmp uge i64 {room()}, {least}"), top)
         writer.go(end)
@@ -180,7 +219,8 @@ class RunWriter:
         writer.put(
             "i64", writer.value(f"call i64 @llvm.umax.i64(i64 {least}, i64 {writer.get('i64', budget)})"), budget
         )
-        writer.put("i64", writer.least(writer.value(f"shl i64 {least}, 1"), str(_LONGEST_FALLBACK)), patience)
+        if not self.scans:
+            writer.put("i64", writer.least(writer.value(f"shl i64 {least}, 1"), str(_LONGEST_FALLBACK)), patience)
         starts = [writer.get(phi.parts.type, saved[phi.name]) for phi in phis]
         writer.go(loop.header)
         writer.start(again := fresh("again"))

@@ -19,6 +19,7 @@ def text_of(plan: Plan) -> str:
         "eager": plan.hazards.eager,
         "reduction": plan.reductions.keys(),
         "cascade": plan.cascaded.keys(),
+        "scan": plan.scanned.keys(),
         "paired": {load for pair in plan.pairs for load in (pair.lower, pair.upper)},
     }
 
@@ -42,7 +43,8 @@ def verify(plan: Plan) -> None:
     if plan.cycles:
         done = set(plan.early)
         for node in (node for stage in plan.stages for node in stage.nodes):
-            if node not in plan.cascaded and not all(each in done or each.parent for each in node.inputs()):
+            needs = plan.scanned[node].system.sources if node in plan.scanned else node.inputs()
+            if node not in plan.cascaded and not all(each in done or each.parent for each in needs):
                 raise Malformed(f"{node} is scheduled before what it needs")
             done.add(node)
 

@@ -6,13 +6,15 @@ from dataclasses import dataclass, field
 from numdssi._model.targets import Level
 
 from ..analyses.aliasing import Aliases
+from ..analyses.flows import Flows
+from ..analyses.linear import System
 from ..analyses.places import Voice
 from ..analyses.ranges import Range
 from ..analyses.shapes import Shapes
 from ..analyses.speculation import Speculation
 from ..ir.assembly import Function
 from ..ir.flow import Loop
-from ..ir.graph import Graph, Node
+from ..ir.graph import Graph, Node, Unsupported
 from ..ir.regions import Region
 
 
@@ -82,6 +84,28 @@ class Cascade:
 
 
 @dataclass(eq=False)
+class Scan:
+    """A linear recurrence that is worked out a group of samples at a time."""
+
+    system: System
+    cycles: float
+    filters: int = 1
+    """How many memos it has."""
+
+
+@dataclass
+class Memos:
+    """What the scans of one `run` kernel share. Their memos follow the state block, up to the offset `end`."""
+
+    end: int
+    flows: Flows | None = None
+
+    def reserve(self, size: int) -> int:
+        self.end += size
+        return self.end - size
+
+
+@dataclass(eq=False)
 class Pair:
     lower: Node
     upper: Node
@@ -115,6 +139,8 @@ class Plan:
     exit: str | None
     """The block after the loop. The graph's results are the test that leads there, and the values of its phis."""
 
+    memos: Memos | None = None
+    """None where nothing can be kept from block to block."""
     aliases: Aliases = field(init=False)
     ending: Node | None = None
     """The comparison that ends the loop, if the iterations can be counted beforehand."""
@@ -126,6 +152,10 @@ class Plan:
     reductions: dict[Node, Reduction] = field(default_factory=dict)
     cascades: list[Cascade] = field(default_factory=list)
     cascaded: dict[Node, Cascade] = field(default_factory=dict)
+    scans: list[Scan] = field(default_factory=list)
+    scanned: dict[Node, Scan] = field(default_factory=dict)
+    unscanned: Unsupported | None = None
+    """Why there are none, if they would have paid."""
     stages: list[Stage] = field(default_factory=list)
     ranges: dict[Node, Range] = field(default_factory=dict)
     """The 64-bit integers that vectors hold in 32 bits."""
@@ -162,3 +192,5 @@ class Plan:
             self.forget()
             for cascade in self.cascades:
                 cascade.source = replacements.get(cascade.source, cascade.source)
+            for system in (each.system for each in self.scans):
+                system.inputs = [tuple(replacements.get(each, each) for each in product) for product in system.inputs]

@@ -37,7 +37,7 @@ def _waits_for_its_sum(node: Node) -> bool:
 class Scheduler:
     def __init__(self, plan: Plan, nodes: Sequence[Node]) -> None:
         self._nodes, self._shapes, self._level = nodes, plan.shapes, plan.level
-        self._reductions, self._cascaded = plan.reductions, plan.cascaded
+        self._reductions, self._cascaded, self._scanned = plan.reductions, plan.cascaded, plan.scanned
         self._position = {node: index for index, node in enumerate(nodes)}
         needs = {node: [each for each in self._sources(node) if each in self._position] for node in nodes}
         self._needs = needs.__getitem__
@@ -45,14 +45,16 @@ class Scheduler:
         for node in nodes:
             for each in needs[node]:
                 self._users[each].append(node)
-        self._groups = cycles(nodes, self._needs)
+        self.groups = cycles(nodes, self._needs)
         self.recurrent = {
-            node for group in self._groups if len(group) > 1 or group[0] in needs[group[0]] for node in group
+            node for group in self.groups if len(group) > 1 or group[0] in needs[group[0]] for node in group
         }
 
     def _sources(self, node: Node) -> Sequence[Node]:
         if node in self._cascaded:
             return [self._cascaded[node].source]
+        if node in self._scanned:
+            return self._scanned[node].system.sources
         if node.back and node not in self._reductions and not progression(node, self._shapes):
             return [node.back]
         return node.inputs()
@@ -70,12 +72,15 @@ class Scheduler:
     def width(self, stages: Sequence[Stage]) -> int:
         """How many iterations to run at once. More hide the latency of the maths, until the registers run out."""
         lanes = self._level.lanes
-        vector = [node for stage in stages if not stage.is_serial for node in stage.nodes if node not in self._cascaded]
+        vector = [node for stage in stages if not stage.is_serial for node in stage.nodes]
+        vector = [node for node in vector if node not in self._cascaded and node not in self._scanned]
         operations = sum(cost(node)[0] for node in vector if node.op != "loop")
         streams = sum(node.op in ("load", "store") for node in vector)
         registers = 1 if operations > 300 or streams > 12 else 2 if operations > 100 or streams > 6 else 4
         if self._cascaded:  # filling and emptying the lanes takes a step for each section
             return max(lanes * registers, 64 if operations < 30 else 32)
+        if self._scanned:  # each chunk picks up a part group, and puts one down
+            return 32 if registers > 2 else 16
         if len(stages) == 1 and lanes == 8 and registers == 4 and any(map(_waits_for_its_sum, vector)):
             return 8 * lanes
         if len(stages) == 1:
@@ -95,7 +100,7 @@ class Scheduler:
         """Each stretch of work that lies between two recurrences, with its size."""
         before = set(postorder(self.recurrent, self._needs))
         after = set(self.recurrent)
-        for group in self._groups:
+        for group in self.groups:
             after.update(node for node in group if not after.isdisjoint(self._needs(node)))
         between = (before & after) - self.recurrent
         neighbours = collections.defaultdict(list)
@@ -110,7 +115,7 @@ class Scheduler:
     def _stages(self, serial: set[Node]) -> list[Stage]:
         """Even stages are vector ones. Each node goes in the first that it can."""
         numbers: dict[Node, int] = {}
-        for group in self._groups:
+        for group in self.groups:
             earliest = max((numbers.get(each, 0) for node in group for each in self._needs(node)), default=0)
             numbers.update(dict.fromkeys(group, earliest + (earliest % 2 != (group[0] in serial))))
         stages = [Stage(number % 2 == 1, []) for number in range(max(numbers.values(), default=0) + 1)]
@@ -141,7 +146,10 @@ class Scheduler:
                 total += sum(map(self._vector_cycles, stage.nodes))
                 continue
             if any(
-                node.op in ("loop", "store") or node in self._reductions or node in self._cascaded
+                node.op in ("loop", "store")
+                or node in self._reductions
+                or node in self._cascaded
+                or node in self._scanned
                 for node in stage.nodes
             ):
                 return float("inf")
@@ -151,6 +159,8 @@ class Scheduler:
     def _vector_cycles(self, node: Node) -> float:
         if node in self._cascaded:
             return cascade.cycles if (cascade := self._cascaded[node]).output is node else 0
+        if node in self._scanned:
+            return scan.cycles if (scan := self._scanned[node]).system.states[0] is node else 0
         operations, lanes = cost(node)[0], self._level.lanes
         stride = self._shapes[node.args[-1]].stride if node.op in ("load", "store") else 0
         if stride is None or abs(stride) > 8:

@@ -1,0 +1,285 @@
+"""The arithmetic of a linear recurrence for one group of samples, all in float64.
+
+No lane depends on a later one, to the bit, so a part group gives the same samples as it will when it is whole. Sums
+start from +0 for that reason: a later sample times zero then cannot change the sign of a zero.
+"""
+
+from collections.abc import Iterable, Sequence
+
+from ..analyses.linear import System
+from .values import Values
+
+LANES = 4
+_ZERO, _ONE = "zeroinitializer", "1.0"
+_CONSTANT = -1
+_ROW = 12  # a response to one sample or state, after four zeros
+_LEAST_MARGIN = "0x3E70000000000000"  # 2**-24
+
+Form = dict[int, str]
+"""The coefficient of each state and input that a value is made from, by their numbers, and its `_CONSTANT` term."""
+
+
+class Doubles(Values):
+    """Arithmetic on `width` float64."""
+
+    @property
+    def kind(self) -> str:
+        return self.of("double")
+
+    @property
+    def one(self) -> str:
+        return self.spread("double", _ONE)
+
+    def apply(self, op: str, *operands: str) -> str:
+        writer, kind = self.writer, self.kind
+        if op == "copy" or (op == "fmul" and self.one in operands):
+            return operands[-1] if operands[0] == self.one else operands[0]
+        if op == "select":
+            return self.choose("double", writer.value(f"fcmp one {kind} {operands[0]}, {_ZERO}"), *operands[1:])
+        if op in ("fmuladd", "fabs", "sqrt"):
+            arguments = ", ".join(f"{kind} {each}" for each in operands)
+            return writer.value(f"call {kind} @llvm.{op}.{self.suffix('double')}({arguments})")
+        return writer.value(f"{op} {kind} {', '.join(operands)}")
+
+    def total(self, products: Iterable[tuple[str, str]], start: str = _ZERO) -> str:
+        for a, b in products:
+            start = self.apply("fmuladd", a, b, start)
+        return start
+
+    def at(self, place: str, index: int | str) -> str:
+        return self.writer.value(f"getelementptr double, ptr {place}, i64 {index}")
+
+    def read(self, place: str, index: int | str = 0) -> str:
+        return self.writer.get(self.kind, self.at(place, index), align=8)
+
+    def write(self, value: str, place: str, index: int | str = 0) -> None:
+        self.writer.put(self.kind, value, self.at(place, index), align=8)
+
+    def lane(self, vector: str, lane: int) -> str:
+        return self.writer.value(f"extractelement {self.kind} {vector}, i64 {lane}")
+
+    def step(self, system: System, given: Sequence[str]) -> list[str]:
+        """All of a system's values for one sample, by the operations that the author wrote."""
+        values = list(given)
+        for op, operands in system.steps:
+            values.append(self.apply(op, *(values[each] for each in operands)))
+        return values
+
+    def forms(self, system: System, variables: int, given: Sequence[str]) -> list[Form]:
+        """The same, in terms of its first values."""
+        values = [{each: self.one} for each in range(variables)] + [{_CONSTANT: each} for each in given]
+        for op, operands in system.steps:
+            values.append(self._form(op, *(values[each] for each in operands)))
+        return values
+
+    def _form(self, op: str, first: Form, *others: Form) -> Form:
+        if op in ("copy", "fneg"):
+            return {key: self.apply(op, value) for key, value in first.items()}
+        if op == "fdiv":
+            return {key: self.apply(op, value, others[0][_CONSTANT]) for key, value in first.items()}
+        if op == "select":
+            keys = others[0] | others[1]
+            return {key: self.apply(op, first[_CONSTANT], *(each.get(key, _ZERO) for each in others)) for key in keys}
+        if op in ("fadd", "fsub"):
+            second = others[0] if op == "fadd" else self._form("fneg", others[0])
+            return first | second | {key: self.apply("fadd", first[key], second[key]) for key in first if key in second}
+        factor, scaled = (first, others[0]) if set(first) == {_CONSTANT} else (others[0], first)
+        rest = others[1] if op == "fmuladd" else {}
+        return rest | {
+            key: self.total([(factor[_CONSTANT], value)], rest[key])
+            if key in rest
+            else self.apply("fmul", factor[_CONSTANT], value)
+            for key, value in scaled.items()
+        }
+
+
+class Group:
+    """One sample after another, as written. Each state is held in every lane of a vector."""
+
+    size, table_size = 8, 0
+
+    def __init__(self, system: System, lanes: Doubles) -> None:
+        self.system, self.lanes, self.writer = system, lanes, lanes.writer
+        self.scalar = Doubles(lanes.work, 1, "")
+
+    def serially(
+        self, states: Sequence[str], inputs: Sequence[str], fixed: Sequence[str], outputs: Sequence[str], count: str
+    ) -> list[str]:
+        """The states after `count` samples, which is not zero. These states are scalars."""
+        writer, scalar, system = self.writer, self.scalar, self.system
+        places, counter = [writer.variable("double", each) for each in states], writer.variable("i64", "0")
+        top = writer.enter("sample")
+        index = writer.get("i64", counter)
+        given = [*(writer.get("double", each) for each in places), *(scalar.read(each, index) for each in inputs)]
+        values = scalar.step(system, [*given, *fixed])
+        for place, number in zip(outputs, system.outputs.values(), strict=False):
+            scalar.write(values[number], place, index)
+        for place, number in zip(places, system.following, strict=True):
+            writer.put("double", values[number], place)
+        writer.put("i64", following := writer.value(f"add nuw i64 {index}, 1"), counter)
+        writer.leave_if(writer.value(f"icmp ult i64 {following}, {count}"), top)
+        return [values[number] for number in system.following]
+
+    def write(
+        self, states: Sequence[str], inputs: Sequence[str], fixed: Sequence[str], outputs: Sequence[str], table: str
+    ) -> list[str]:
+        """`inputs` and `outputs` point to the group's samples. Returns the states after it."""
+        scalars = [self.lanes.lane(each, 0) for each in states]
+        return [self.lanes.spread("double", each) for each in self.serially(scalars, inputs, fixed, outputs, "8")]
+
+
+class FixedGroup(Group):
+    """Each output is the sum of its responses to the group's samples and to the state, which are kept in a table."""
+
+    def __init__(self, system: System, lanes: Doubles) -> None:
+        super().__init__(system, lanes)
+        self.order, self.variables = len(system.states), len(system.states) + len(system.inputs)
+        self.period = 1 << (self.order - 1).bit_length()  # of the states, in the lanes of one vector
+        self._states_at = len(system.outputs) * (self.variables + 1) * _ROW
+        self.table_size = self._states_at + (self.variables + 1) * self.size * self.period
+        self.keys: list[int] = []
+
+    def _response(self, output: int, key: int) -> int:
+        return (output * (self.variables + 1) + key + 1) * _ROW + _ROW - self.size
+
+    def _remainder(self, key: int, age: int) -> int:
+        """Where the table has what is left in the states after so many more samples."""
+        return self._states_at + ((key + 1) * self.size + age) * self.period
+
+    def tabulate(self, fixed: Sequence[str], table: str) -> str:
+        """Play a unit of each variable, one in each lane. Returns whether the table is accurate enough to use."""
+        writer, scalar, system = self.writer, self.scalar, self.system
+        forms = scalar.forms(system, self.variables, fixed)
+        self.keys = [*range(self.variables), *[_CONSTANT] * any(_CONSTANT in each for each in self._rows(forms))]
+        lanes = Doubles(self.lanes.work, max(2, 1 << (len(self.keys) - 1).bit_length()), "")
+        units = (", ".join(f"double {float(k == lane)}" for k in range(lanes.width)) for lane in range(len(self.keys)))
+        places = {key: writer.variable(lanes.kind, f"<{unit}>") for key, unit in zip(self.keys, units, strict=True)}
+        counter = writer.variable("i64", "0")
+        top = writer.enter("response")
+        age, now = writer.get("i64", counter), {key: writer.get(lanes.kind, place) for key, place in places.items()}
+        rows = [
+            lanes.total((lanes.spread("double", value), now[key]) for key, value in form.items())
+            for form in self._rows(forms)
+        ]
+        responses, remainders = scalar.at(table, age), scalar.at(table, writer.value(f"mul i64 {age}, {self.period}"))
+        for lane, key in enumerate(self.keys):
+            for state, row in enumerate(rows[: self.order]):
+                scalar.write(lanes.lane(row, lane), remainders, self._remainder(key, 0) + state)
+            for output, row in enumerate(rows[self.order :]):
+                scalar.write(lanes.lane(row, lane), responses, self._response(output, key))
+        for key in range(self.variables):
+            writer.put(lanes.kind, rows[key] if key < self.order else _ZERO, places[key])
+        writer.put("i64", following := writer.value(f"add nuw i64 {age}, 1"), counter)
+        writer.leave_if(writer.value(f"icmp ult i64 {following}, {self.size}"), top)
+        return self._has_margin(self._rows(forms)) if system.is_double else "true"
+
+    def _rows(self, forms: Sequence[Form]) -> list[Form]:
+        return [forms[each] for each in (*self.system.following, *self.system.outputs.values())]
+
+    def _has_margin(self, rows: Sequence[Form]) -> str:
+        """Whether the poles are so far inside the unit circle that the table's rounding stays below a float32's.
+
+        That rounding is magnified by about 1 / (1 - |pole|), and for a pair by 1 / (distance from ±1) as well.
+        """
+        apply = self.scalar.apply
+        matrix = [row.get(key, _ZERO) for row in rows[: self.order] for key in range(self.order)]
+        if self.order == 1:
+            margin = apply("fsub", _ONE, apply("fabs", matrix[0]))
+        else:
+            a, b, c, d = matrix
+            product = apply("fsub", apply("fmul", a, d), apply("fmul", b, c))
+            gap = apply("fsub", apply("fadd", _ONE, product), apply("fabs", apply("fadd", a, d)))
+            margin = apply("fmul", apply("fsub", _ONE, apply("fabs", product)), apply("sqrt", gap))
+            is_less = self.writer.value(f"fcmp olt double {gap}, {margin}")
+            margin = self.scalar.choose("double", is_less, gap, margin)
+        return self.writer.value(f"fcmp ogt double {margin}, {_LEAST_MARGIN}")
+
+    def write(
+        self, states: Sequence[str], inputs: Sequence[str], fixed: Sequence[str], outputs: Sequence[str], table: str
+    ) -> list[str]:
+        lanes, system, last = self.lanes, self.system, self.size - 1
+        samples = [
+            (self.order + number, time, lanes.spread("double", self.scalar.read(place, time)))
+            for time in range(self.size)
+            for number, place in enumerate(inputs)
+        ]
+
+        def remainder(key: int, age: int) -> str:
+            part = Doubles(lanes.work, self.period, "")
+            value = part.read(table, self._remainder(key, age))
+            if self.period == 1:
+                return lanes.spread("double", value)
+            return part.shuffle("double", value, "poison", [lane % self.period for lane in range(LANES)])
+
+        driven = None  # what the samples leave in the states
+        for output, (place, number) in enumerate(zip(outputs, system.outputs.values(), strict=True)):
+            for start in range(0, self.size, LANES):
+                rows = {key: self._response(output, key) + start for key in self.keys}
+                value = lanes.total(
+                    ((lanes.read(table, rows[key] - time), x) for key, time, x in samples if time < start + LANES),
+                    lanes.read(table, rows[_CONSTANT]) if _CONSTANT in rows else _ZERO,
+                )
+                if system.following == [number] and start:
+                    driven = lanes.shuffle("double", value, "poison", [LANES - 1] * LANES)
+                value = lanes.total(((lanes.read(table, rows[key]), each) for key, each in enumerate(states)), value)
+                lanes.write(value, place, start)
+        driven = driven or lanes.total(
+            ((remainder(key, last - time), x) for key, time, x in samples),
+            remainder(_CONSTANT, last) if _CONSTANT in self.keys else _ZERO,
+        )
+        after = lanes.total(((remainder(key, last), each) for key, each in enumerate(states)), driven)
+        return [
+            lanes.shuffle("double", after, "poison", [lane - lane % self.period + key for lane in range(LANES)])
+            for key in range(self.order)
+        ]
+
+
+class MovingGroup(Group):
+    """Each lane starts with its own sample's map from state to state, and is composed with those before it."""
+
+    size = LANES
+
+    def write(
+        self, states: Sequence[str], inputs: Sequence[str], fixed: Sequence[str], outputs: Sequence[str], table: str
+    ) -> list[str]:
+        lanes, system, keys = self.lanes, self.system, range(len(states))
+        given = [*map(lanes.read, inputs), *(lanes.spread("double", each) for each in fixed)]
+        forms = lanes.forms(system, len(states), given)
+
+        def applied(form: Form, values: Sequence[str]) -> str:
+            return lanes.total(((form[key], values[key]) for key in keys if key in form), form.get(_CONSTANT, _ZERO))
+
+        def delayed(value: str, first: str, by: int) -> str:
+            return lanes.shuffle("double", value, first, [*range(LANES, LANES + by), *range(LANES - by)])
+
+        def final(value: str) -> str:
+            return lanes.shuffle("double", value, "poison", [LANES - 1] * LANES)
+
+        maps = [{key: forms[each].get(key, _ZERO) for key in (*keys, _CONSTANT)} for each in system.following]
+        for by in (1, 2):
+            earlier = [
+                {key: delayed(value, lanes.one if key == state else _ZERO, by) for key, value in row.items()}
+                for state, row in enumerate(maps)
+            ]
+            maps = [
+                {
+                    key: lanes.total(
+                        ((row[k], earlier[k][key]) for k in keys[1:]),
+                        lanes.total([(row[0], earlier[0][key])], row[key])
+                        if key == _CONSTANT
+                        else lanes.apply("fmul", row[0], earlier[0][key]),
+                    )
+                    for key in row
+                }
+                for row in maps
+            ]
+        after = [applied(row, states) for row in maps]
+        before = [delayed(each, state, 1) for each, state in zip(after, states, strict=True)]
+        for place, number in zip(outputs, system.outputs.values(), strict=True):
+            is_state = number in system.following
+            lanes.write(after[system.following.index(number)] if is_state else applied(forms[number], before), place)
+        if len(states) > 1:
+            return [*map(final, after)]
+        return [
+            applied({key: final(value) for key, value in maps[0].items()}, states)
+        ]  # the same, with less to wait for
