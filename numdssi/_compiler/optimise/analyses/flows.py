@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Hashable, Iterable, Iterator
 from typing import NamedTuple
 
+from numdssi._api.events import MAX_BLOCK
 from numdssi._model import layout
 
 from ..ir.assembly import Function, Instruction, Module, Operand
@@ -120,13 +121,13 @@ class Flows:
         """Whether a value is the length of the block, or a fixed multiple of it."""
         source = self._definitions.get(name)
         if source is None or depth > 8:
-            return False
-        stores = [each for each in self._users[name] if each.op == "store" and each.parts.operands[0].text == name]
-        for access in (*stores, source) if source.op == "load" else stores:
-            place = self._place(access.parts.operands[-1])
-            if place.kind is Kind.STATE and not place.terms and place.offset == layout.FRAMES:
-                return True
+            return name == self._function.parameters[1].text
+        if source.op == "load":
+            place = self._place(source.parts.operands[0])
+            return place.kind is Kind.STATE and not place.terms and place.offset == layout.FRAMES
         op, operands = _name_of(source), [each.text for each in source.parts.operands]
+        if op in ("smin", "umin"):
+            operands = [each for each in operands if not each.isdigit() or int(each) < MAX_BLOCK]
         if (op in ("mul", "shl") and operands[1].isdigit()) or (op in ("smax", "umax") and operands[1] in ("0", "1")):
             return self._is_frames(operands[0], depth + 1)
         return op in ("phi", "freeze", "smin", "umin") and all(self._is_frames(each, depth + 1) for each in operands)

@@ -12,8 +12,6 @@ from ..analyses.places import Kind, address_of
 from ..ir.assembly import Instruction, fresh
 from ..ir.graph import Node
 from ..planning.counting import wrapping_nodes
-from ..planning.plan import Mode, Plan
-=======
 from ..planning.plan import Mode, Plan, Scan
 from . import hazards, reductions
 from .assumptions import iterations_left, iterations_to_change
