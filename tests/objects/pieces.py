@@ -16,6 +16,8 @@ from scipy import signal
 import numdssi
 from numdssi import dsp
 
+TOP, BOTTOM = signal.butter(2, 0.1)
+
 
 class OnePole:
     def __init__(self, hz, rate):
@@ -199,11 +201,23 @@ class ConstantsPiece:
     def __init__(self, sr):
         self.mode, self.shape, self.is_logged, self.extras, self.pole = "Low", Shape.HARD, False, [], OnePole(99, sr)
 
+    def checked(self, x):
+        try:
+            frame = np.asarray(2 * np.full(3, x)).astype(np.float32)[1:]
+            if frame.ndim == 2:
+                frame = frame[:, 0]
+            if np.issubdtype(frame.dtype, np.integer) or frame.dtype not in (np.float32, np.float64):
+                return frame[0] / self.missing
+            with np.errstate(all="ignore"):
+                return frame[0] / 2
+        except ValueError as error:
+            raise RuntimeError("bad input") from error
+
     def scale(self, x, channels):
         return x if channels == 1 else x[:, 0]
 
     def tick(self, x):
-        x = self.scale(x, 1)
+        x = self.scale(self.checked(x), 1)
         if self.recorder is not None or self.is_logged:
             with open("log") as log:
                 log.write(self.missing)
@@ -308,6 +322,7 @@ class ListsPiece:
     def __init__(self, sr):
         self.history, self.taps, self.states = [0.0] * 3, [[5, 0.5], [3, 0.25]], [[0]] * 2
         self.grains, self.slots, self.line = [Grain(k) for k in range(3)], [None] * 2, np.zeros(8)
+        self.zi = None
         self.recent, self.memory = collections.deque([0] * (sr // 4000), sr // 4000), None
 
     def tick(self, x):
@@ -320,6 +335,10 @@ class ListsPiece:
         for k in range(2):
             y, self.states[k] = signal.lfilter([0.5, 0.5], [1, -0.2 * k], self.line[:1], zi=self.states[k])
             total += y[0]
+        if self.zi is None:
+            self.zi = np.ones(2)
+        y, self.zi = signal.lfilter(TOP, BOTTOM, self.line[:2], zi=self.zi)
+        total += y[1]
         if self.memory is None:
             self.memory = np.ones(2)
         self.memory = 0.9 * self.memory + x

@@ -180,7 +180,9 @@ class Capture:
         if inspect.ismethod(value) and is_object(value.__self__):
             return BoundMethod(getattr(value.__func__, "py_func", value.__func__), self._copy(value.__self__))
         if inspect.ismethod(value) and is_jitted_object(value.__self__):
-            return BoundMethod(cast(Any, value.__self__)._numba_type_.methods[value.__name__], self._copy(value.__self__))
+            return BoundMethod(
+                cast(Any, value.__self__)._numba_type_.methods[value.__name__], self._copy(value.__self__)
+            )
         if (known := self.copies.get(_identity(value))) is not None:
             return known
         made = Node(closures.cell_class(name), value) if isinstance(value, types.CellType) else self._holder_for(value)

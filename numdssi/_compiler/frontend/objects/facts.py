@@ -11,7 +11,8 @@ import operator
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numba.core import types
+from numba.core import errors, types
+from numba.np import numpy_support
 
 from numdssi._model import heap, readings
 
@@ -26,7 +27,8 @@ _COMPARISONS: dict[type, Any] = {ast.Eq: operator.eq, ast.NotEq: operator.ne, as
 _COMPARISONS |= {ast.IsNot: operator.is_not, ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt}
 _COMPARISONS |= {ast.GtE: operator.ge, ast.In: lambda a, b: a in b, ast.NotIn: lambda a, b: a not in b}
 _ARITHMETIC: dict[type, Any] = {ast.Add: operator.add, ast.Sub: operator.sub, ast.FloorDiv: operator.floordiv}
-_PLAIN = (type(None), bool, int, float, str, enum.Enum, type)
+_OPERATORS = _ARITHMETIC | {ast.Mult: operator.mul, ast.Div: operator.truediv, ast.Pow: operator.pow}
+_PLAIN = (type(None), bool, int, float, str, enum.Enum, type, np.dtype)
 _TEXT_METHODS = ("lower", "upper", "strip", "casefold", "startswith", "endswith", "replace", "isdigit")
 _DICT_METHODS = ("keys", "values", "items", "get")
 _NUMBERS = {types.Boolean: (bool, np.bool_), types.Integer: (int, np.int64), types.Float: (float, np.float32)}
@@ -53,6 +55,8 @@ def fact_of(kind: types.Type) -> Fact:
 
 
 def _outside(value: object) -> Fact:
+    if type(value) is tuple and all(isinstance(each, _PLAIN) for each in value):
+        return Value(_Display(value))
     return Value(value) if isinstance(value, _PLAIN) or inspect.ismodule(value) or callable(value) else None
 
 
@@ -77,6 +81,34 @@ class Facts:
     def fact(self, node: ast.AST | None) -> Fact:
         found = self._fact(node)
         return None if isinstance(found, Value) and isinstance(found.value, _Display) else found
+
+    def type_of(self, node: ast.AST) -> types.Type | None:
+        """The type that inference will give to an expression, which may have effects."""
+        with contextlib.suppress(Mistake, errors.NumbaError, TypeError, LookupError, AttributeError):
+            return self._type(node)
+        return None
+
+    def _type(self, node: Any) -> types.Type:
+        typer, fact = self._typer, self.fact(node)
+        if fact is not None:
+            return typer.constant(fact.value).return_type if isinstance(fact, Value) else fact
+        match node:
+            case ast.Slice():
+                return types.slice3_type if node.step else types.slice2_type
+            case ast.Tuple():
+                return types.Tuple([types.unliteral(self._type(each)) for each in node.elts])
+            case ast.Attribute():
+                return typer.resolve_getattr(self._type(node.value), node.attr)
+            case ast.Subscript():
+                return typer.call(operator.getitem, [self._type(node.value), self._type(node.slice)]).return_type
+            case ast.BinOp():
+                return typer.call(
+                    _OPERATORS[type(node.op)], [self._type(node.left), self._type(node.right)]
+                ).return_type
+            case ast.Call():
+                keywords = {str(each.arg): self._type(each.value) for each in node.keywords}
+                return typer.call_value(self._type(node.func), [*map(self._type, node.args)], keywords).return_type
+        raise TypeError
 
     def _values(self, *nodes: Any) -> list[Any]:
         """Raises AttributeError unless each is known."""
@@ -115,8 +147,14 @@ class Facts:
     def _attribute(self, owner: Fact, name: str) -> Fact:
         if isinstance(owner, Value):
             is_member = isinstance(owner.value, enum.Enum) and name in ("name", "value")
+            is_member = is_member or (
+                isinstance(owner.value, np.dtype) and name in ("kind", "type", "itemsize", "name")
+            )
             is_space = inspect.ismodule(owner.value) or isinstance(owner.value, type)
-            return _outside(readings.attribute(owner.value, name)) if is_member or is_space else None
+            read = getattr if is_member else readings.attribute
+            return _outside(read(owner.value, name)) if is_member or is_space else None
+        if isinstance(owner, types.Array) and name == "dtype":
+            return Value(numpy_support.as_dtype(owner.dtype))
         if isinstance(owner, types.Array):
             return {"ndim": Value(owner.ndim), "shape": types.UniTuple(types.int64, owner.ndim)}.get(name)
         if not isinstance(owner, StructType) or isinstance(getattr(owner.struct.cls, name, None), property):
@@ -157,6 +195,10 @@ class Facts:
         (function,), first = self._values(node.func), self.fact(node.args[0])
         if isinstance(first, Value) and isinstance(first.value, str) and function in (int, float, str, len):
             return Value(function(*self._values(*node.args)))
+        if function is np.issubdtype:
+            return Value(bool(function(*self._values(*node.args))))
+        if function in (np.iscomplexobj, np.isrealobj) and isinstance(first, types.Array):
+            return Value(isinstance(first.dtype, types.Complex) == (function is np.iscomplexobj))
         if function is len and isinstance(first, types.BaseTuple):
             return Value(len(first))
         if function is np.ndim and isinstance(first, types.Number | types.Array):

@@ -16,6 +16,7 @@ import inspect
 from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numba.core import types
 
 from numdssi._api.definitions import definitions_of
@@ -28,6 +29,9 @@ if TYPE_CHECKING:
     from ..typer import Typer
 
 _LONGEST_UNROLLING = 32
+_JUMPS = (ast.Return, ast.Continue, ast.Break)
+_LEAVING = (*_JUMPS, ast.Raise)
+_ABOUT_TYPES = ("ndim", "shape", "dtype", "isinstance", "isscalar", "iscomplexobj", "isrealobj")
 _DECIDING = (types.StringLiteral, types.BooleanLiteral)
 
 
@@ -76,6 +80,8 @@ class _Folder(ast.NodeTransformer):
         self.has_changed = False
         shared = {name for each in ast.walk(definition) if isinstance(each, ast.Nonlocal) for name in each.names}
         self._known = Facts(typer, function, {*_stored([definition]), *kinds, *function.__code__.co_freevars}, shared)
+        words = {getattr(each, "attr", None) or getattr(each, "id", None) for each in ast.walk(definition)}
+        self._asks_types = not words.isdisjoint(_ABOUT_TYPES)
         self._known.variables = {name: fact_of(kind) for name, kind in kinds.items()}
 
     @property
@@ -91,7 +97,7 @@ class _Folder(ast.NodeTransformer):
         result: list[ast.stmt] = []
         for each in statements:
             result += self._statement(each)
-            if result and isinstance(result[-1], ast.Return | ast.Raise | ast.Continue | ast.Break):
+            if result and isinstance(result[-1], _LEAVING):
                 break
         return result or ([ast.copy_location(ast.Pass(), place)] if place else [])
 
@@ -108,7 +114,10 @@ class _Folder(ast.NodeTransformer):
             if (truth := self._truth(node.test)) is not None:
                 self.has_changed = True
                 return self.block(node.body if truth else node.orelse)
-            node.body, node.orelse = self._apart(node.body, node), self._apart(node.orelse, None)
+            return [self._branches(node)]
+        elif isinstance(node, ast.Try | ast.With) and self._only_passes_on(node):
+            self.has_changed = True
+            return self.block([*node.body, *getattr(node, "orelse", ())])
         elif isinstance(node, ast.For | ast.While):
             return self._loop(node)
         elif isinstance(node, ast.Assert) and self._truth(node.test):
@@ -117,10 +126,32 @@ class _Folder(ast.NodeTransformer):
         elif not hasattr(node, "body") and not hasattr(node, "cases"):
             node = self.visit(node)
         fact = self._known.fact(node.value) if isinstance(node, ast.Assign) else None
-        self._forget([node])
+        if fact is None and self._asks_types and isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Name):
+            fact = kind if isinstance(kind := self._known.type_of(node.value), types.Array) else None
+        is_in_place = isinstance(node, ast.AugAssign) and isinstance(self._known.fact(node.target), types.Array)
+        self._forget([] if is_in_place else [node])
         if fact is not None:
             self._known.variables.update({each.id: fact for each in node.targets if isinstance(each, ast.Name)})
         return [node]
+
+    def _branches(self, node: ast.If) -> ast.If:
+        """Afterwards, what is known is what holds at the end of each branch that goes on."""
+        before, ends = self._known.variables, []
+        for name, place in (("body", node), ("orelse", None)):
+            self._known.variables = dict(before)
+            setattr(node, name, block := self.block(getattr(node, name), place))
+            ends += [self._known.variables] * (not block or not isinstance(block[-1], _LEAVING))
+        first, last = (ends[0], ends[-1]) if ends else ({}, {})
+        self._known.variables = {name: fact for name, fact in first.items() if _is_same(fact, last.get(name))}
+        return node
+
+    def _only_passes_on(self, node: ast.Try | ast.With) -> bool:
+        """Whether an exception within it would be a fault anyway."""
+        if isinstance(node, ast.With):
+            callees = [self._known.fact(getattr(each.context_expr, "func", None)) for each in node.items]
+            return all(each == Value(np.errstate) for each in callees) and not any(i.optional_vars for i in node.items)
+        leaves = any(isinstance(inner, _JUMPS) for each in node.handlers for inner in ast.walk(each))
+        return not node.finalbody and not leaves and all(isinstance(each.body[-1], ast.Raise) for each in node.handlers)
 
     def _loop(self, node: Any) -> list[ast.stmt]:
         source: Any = getattr(node, "iter", None)
@@ -203,6 +234,12 @@ class _Folder(ast.NodeTransformer):
 
     def _truth(self, node: ast.AST) -> bool | None:
         return self._known.truth(node)
+
+
+def _is_same(first: Fact, second: Fact) -> bool:
+    if isinstance(first, Value) and isinstance(second, Value):
+        return first.value is second.value
+    return not isinstance(first, Value) and not isinstance(second, Value) and first == second
 
 
 def _is_worth_repeating(items: types.BaseTuple, loop: ast.For) -> bool:
