@@ -25,7 +25,9 @@ sizes = st.one_of(st.integers(0, 1100), st.integers(0, SIZE // 4), st.sampled_fr
 @settings(max_examples=150, deadline=None, derandomize=True)
 @given(st.lists(st.tuples(sizes, st.integers(0, 99)), max_size=80))
 def test_any_order_of_taking_and_releasing(steps):
-    new_heap, in_use, take, retain, release = (lambda *words, f=f: f(*words, *[0] * (3 - len(words))) for f in functions())
+    new_heap, in_use, take, retain, release = (
+        lambda *words, f=f: f(*words, *[0] * (3 - len(words))) for f in functions()
+    )
     heap, live = new_heap(SIZE), []
     for number, (size, choice) in enumerate(steps):
         if choice < 40 and live:

@@ -208,7 +208,7 @@ def _type_list(block: ir.Block, statement: ir.Assign, widths: lists.Widths, is_f
         )
         block.body.append(statement)
         return
-    kind = list if made.op == "build_list" and not made.items else None
+    kind: type | None = list if made.op == "build_list" and not made.items else None
     if made.op == "call" and not (made.args or made.kws or made.vararg):
         kind = next((each for each in (list, set) if _callee(block, made) is each), None)
     width = widths.get(Where(loc.filename, loc.line)) if made.op == "build_list" else None

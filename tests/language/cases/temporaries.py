@@ -165,6 +165,15 @@ def run_local_deques(x):
     return peaks
 
 
+def run_a_small_temporary_is_copied_from_and_to(a, y, k):
+    small = np.zeros(4, np.float32)
+    small[:] = a[k : k + 4]
+    small[k] += 1
+    y[:4] = small
+    y[4:8] = small
+    return y
+
+
 def run_running_out(k):
     table = np.ones(k << 20)  # fault: MemoryError: scratch memory has run out; reserve more with
     return table[k] + table[0]
