@@ -4,7 +4,7 @@ Assumes that the two indices differ by one before they are wrapped. Sound becaus
 after wrapping, is short of every end that it could wrap at. Otherwise the two are checked and loaded one by one.
 
     before:  a = table[i % size];  b = table[(i + 1) % size]        two loads and two bounds checks in each lane
-    after:   a, b = 8 bytes at table[i % size], if i % size < min(size, len(table)) - 1
+    after:   a, b = one load at table[i % size], if i % size < min(size, len(table)) - 1
 """
 
 import collections
@@ -12,6 +12,7 @@ import collections
 from ..analyses import order
 from ..analyses.indices import Sum, counts_from_the_end, sum_of, table_offsets
 from ..analyses.shapes import is_low_mask
+from ..ir.assembly import SIZES
 from ..ir.flow import postorder
 from ..ir.graph import Node
 from .plan import Pair, Plan
@@ -21,8 +22,8 @@ def pair_loads(plan: Plan) -> None:
     graph, shapes = plan.graph, plan.shapes
     serial, loads = plan.serial_nodes(), {}
     for node in order.settle(graph, shapes)[1]:
-        if node.op == "load" and node.type == "float" and not node.when and node not in serial:
-            loads.update({key: node} if (key := _key(plan, node.args[0])) else {})
+        if node.op == "load" and node.type in ("float", "double") and not node.when and node not in serial:
+            loads.update({key: node} if (key := _key(plan, node.args[0], SIZES[node.type])) else {})
     waiters = collections.defaultdict(set)
     for node in graph.wanted:
         for each in node.waits:
@@ -30,7 +31,7 @@ def pair_loads(plan: Plan) -> None:
     uppers = set()
     for (base, sizes, (terms, constant)), lower in sorted(loads.items(), key=lambda item: item[0][2][1]):
         upper = loads.get((base, sizes, (terms, constant + 1)))
-        if upper is None or lower in uppers:
+        if upper is None or lower in uppers or upper.type != lower.type:
             continue
         first, second = sorted((lower, upper), key=lambda node: node.order)
         if first not in postorder([second], lambda node: filter(None, (*node.inputs(), node.back))):
@@ -43,10 +44,10 @@ def pair_loads(plan: Plan) -> None:
             plan.pairs.append(Pair(lower, upper, list(sizes), private))
 
 
-def _key(plan: Plan, pointer: Node) -> tuple[Node, tuple[tuple[Node, int], ...], Sum] | None:
+def _key(plan: Plan, pointer: Node, size: int) -> tuple[Node, tuple[tuple[Node, int], ...], Sum] | None:
     """A table, the `sizes` of a pair that starts at this element, and its index before it was wrapped."""
     shapes, ranges = plan.shapes, plan.ranges
-    offsets = shapes[pointer].stride is None and table_offsets(shapes, ranges, pointer, 4)
+    offsets = shapes[pointer].stride is None and table_offsets(shapes, ranges, pointer, size)
     if not offsets or not offsets[1]:
         return None
     bound, scale = offsets[1][0]
@@ -62,5 +63,5 @@ def _key(plan: Plan, pointer: Node) -> tuple[Node, tuple[tuple[Node, int], ...],
     if is_mask or (index.op == "modulo" and shapes[index.args[1]].stride == 0 and index.args[0] in ranges):
         sizes.append((index.args[1], 0 if is_mask else -1))
         index = index.args[0]
-    is_narrow = all(size in ranges or size.constant for size, _ in sizes)
+    is_narrow = all(each in ranges or each.constant for each, _ in sizes)
     return (pointer.args[0], tuple(sizes), sum_of(index)) if is_narrow else None
