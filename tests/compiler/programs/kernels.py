@@ -40,12 +40,9 @@ def _object_of(text):
 
 
 class Kernels:
-    """One for each level, with vectors and without, from one pass of the front end.
+    """One for each level, with vectors and without, from one pass of the front end."""
 
-    Scans round otherwise than scalar code, so they are off unless asked for. `test_scans` has random ones.
-    """
-
-    def __init__(self, spec, levels, has_scans=False):
+    def __init__(self, spec, levels, has_scans):
         with mock.patch.object(frontend, "_SETUP_KERNELS", ()):
             lowered = frontend.lower_plugins([spec])
         baseline = targets.levels_of()[0]

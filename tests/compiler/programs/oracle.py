@@ -14,11 +14,12 @@ a difference that the manual states:
 | From a fault among voices, whose order is not fixed | Only that it faults | The same |
 | From `int` of a float that does not fit | Only that nothing crashes | The same |
 
-One NaN is as good as another.
+One NaN is as good as another. A linear recurrence that runs several samples at a time rounds in its own way: such a
+build is held to Python, unless it has `wild` state, and the program is then judged again with that pass off.
 """
 
+import dataclasses
 import tempfile
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +33,7 @@ from .kernels import Kernels, runnable_levels
 _TOLERANCE = 1e-5
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Verdict:
     failure: str | None = None
     """Which step went wrong: "refused", "crash", "scalar" or "vector"."""
@@ -75,7 +76,7 @@ def difference(spec, outcomes, references, against_python):
     return None
 
 
-def judge(text, seed, levels=None):
+def judge(text, seed, levels=None, allows_scans=True):
     """`seed` chooses the input."""
     levels, blocks = levels or runnable_levels(), list(playing.blocks(seed))
     with tempfile.TemporaryDirectory() as folder:
@@ -84,7 +85,7 @@ def judge(text, seed, levels=None):
         source = load_source(path)
         (spec,), python = source.plugins, playing.interpreted(source, blocks)
         try:
-            kernels = Kernels(spec, levels)
+            kernels = Kernels(spec, levels, allows_scans)
         except BuildError as error:
             return Verdict("refused", f"line {error.where and error.where.line}: {error.cause}")
         except Exception as error:
@@ -92,12 +93,15 @@ def judge(text, seed, levels=None):
     if (played := kernels.play(blocks)) is None:
         return Verdict("crash", "the compiled code crashed or hung")
     has_vectors = any(" vectorised" in line and "not vectorised" not in line for line in kernels.explanation)
-    for level in levels:
+    has_scans = any("several samples at a time" in line for line in kernels.explanation)
+    for level in levels if not (has_scans and "wild_" in text) else ():
         scalar, vector = played[level.name, False], played[level.name, True]
         if detail := difference(spec, scalar, python, against_python=True):
             return Verdict("scalar", detail, level.name, has_vectors)
-        if detail := difference(spec, vector, scalar[: len(python)], against_python=False):
+        if detail := difference(spec, vector, python if has_scans else scalar[: len(python)], against_python=has_scans):
             return Verdict("vector", detail, level.name, has_vectors)
+    if has_scans:
+        return dataclasses.replace(judge(text, seed, levels, allows_scans=False), has_vectors=has_vectors)
     faults = [bool(each.fault) for each in python]
     compared = faults.index(True) if spec.takes_midi and any(faults) else faults.count(False)
     return Verdict(has_vectors=has_vectors, blocks=compared)

@@ -162,6 +162,7 @@ class Statements(Arrays):
         delay = f"self.near_line[(self.p - {self.pick(1, 2, 5, 17, 40, 'int(abs(x) * 40) - 1')}) % {self.ring}]"
         stages = [
             ["self.near_pole += 0.1 * (y - self.near_pole)", "y = self.near_pole"],
+            ["y = self.sections[1](y)"],
             [
                 "self.near_level += (0.3 if y > self.near_level else 0.01) * (y - self.near_level)",
                 "y = self.near_level",
