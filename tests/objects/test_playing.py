@@ -1,12 +1,14 @@
 """Baked plugins in hosts: control methods, voices, other rates, and no Python."""
 
 import os
+import platform
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from formats.test_real_time import host, program
 from objects import subjects
 from scipy import signal
 from support.building import built
@@ -106,11 +108,11 @@ def test_plain_voices_read_a_setting_that_init_made_for_the_rate(rate):
 
 @pytest.mark.parametrize("label", ["amp", "synth"])
 def test_with_no_python_the_audio_thread_neither_allocates_nor_calls_the_system(label):
-    with StrictHost(built(SOURCE), label, env=NO_PYTHON) as host:
-        host("create"), host("play")
-        wait_until(lambda: host.counts().blocks > 20)
-        host("stop")
-        counts = host.counts()
+    with StrictHost(built(SOURCE), label, env=NO_PYTHON) as strict:
+        strict("create"), strict("play")
+        wait_until(lambda: strict.counts().blocks > 20)
+        strict("stop")
+        counts = strict.counts()
     assert counts.peak > 0 and counts.allocations == counts.system_calls == 0
     assert counts.page_faults < 4  # the first use of the C library's own code may take one
 
@@ -132,3 +134,13 @@ def test_another_host_plays_the_vst3_with_no_python(monkeypatch):
     phase = 2 * np.pi * 440 * np.arange(1, 81) / 8000
     levels = signal.get_window("hamming", 3)
     np.testing.assert_allclose(sound[0], levels[0] * np.sin(phase) + levels[1] * np.sin(2 * phase), atol=1e-5)
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the host in C is for x86-64")
+@pytest.mark.parametrize("format", ["lv2", "vst3"])
+def test_the_other_formats_allocate_nothing_with_no_python(format, monkeypatch):
+    monkeypatch.setenv("NUMDSSI_PYTHON", NO_PYTHON["NUMDSSI_PYTHON"])
+    turns = [host.Turn(bundle(SOURCE, format), label) for label in ("amp", "synth")]
+    outcomes = host.play([program()], turns, frames=300, rounds=2, blocks=20, busy=True)
+    assert all(each.energy and each.closing_allocations for each in outcomes)
+    assert [each.audio_allocations for each in outcomes] == [0, 0]
