@@ -164,6 +164,10 @@ class Construction:
             state, heap.Heap(tables, rates, texts, tuple(s.name for *_, s in self.settings if not s.is_rate))
         )
 
+    def attributes_of(self, cls: type) -> list[str]:
+        """Those that compiled code never names too."""
+        return [name for node in self._captures[0].nodes if node.cls is cls for name in node.values]
+
     def may_be_absent(self, table: int, name: str) -> bool:
         """Whether an attribute comes into being after `__init__`."""
         first = self.graph.tables[table][0]

@@ -124,7 +124,7 @@ def read(typer: Typer, owner: StructType, name: str) -> Call:
         return typer.constant(owner.struct.cls, owner)
     member = _member(owner, name)
     if name not in members_of(owner.struct.cls):
-        raise _undeclared(owner, name)
+        raise unknown(owner, name)
     if isinstance(member, property) and member.fget:
         return typer.call_function(member.fget, (owner,), {})
     if isinstance(member, functools.cached_property):
@@ -150,7 +150,7 @@ def write(typer: Typer, owner: StructType, name: str, value: types.Type) -> Call
             return typer.call_function(member.fset, (owner, value), {})
         if isinstance(member, property):
             raise Mistake(f"the property {name} cannot be assigned", f"Give it a setter, with @{name}.setter.")
-        raise _undeclared(owner, name)
+        raise unknown(owner, name)
     kind = type_of_field(owner, name)
     if isinstance(kind, StructType | RowType):
         raise Mistake(f"{name} is a fixed part of {owner}, and cannot be replaced", "Assign to its fields instead.")
@@ -249,9 +249,9 @@ def _wrong_type(name: str, kind: types.Type, value: types.Type) -> Mistake:
     return Mistake(f"{name} is declared as {shown(kind)}, and cannot hold {shown(value)}", f"{remedy}.")
 
 
-def _undeclared(owner: StructType, name: str) -> Mistake:
+def unknown(owner: StructType, name: str, others: Sequence[str] = ()) -> Mistake:
     """An assignment comes here only while `__init__` is taken to be native, which it then is not."""
-    known = [*owner.struct.fields, *getattr(getattr(owner, "table", None), "names", ()), *members_of(owner.struct.cls)]
+    known = [*owner.struct.fields, *others, *members_of(owner.struct.cls)]
     remedy = f"give it a first value in __init__: self.{name} = 0.0"
     if hint := diagnosis.suggestion(name, [*known, "sample_rate"]):
         remedy = f"{hint} If not, {remedy}"

@@ -37,6 +37,8 @@ def read(typer: Typer, owner: ObjectType, name: str) -> Call:
     match attribute:
         case None if name.startswith("_objects") and name in owner.struct.fields:
             return _whole_table(owner, owner.world[int(name.removeprefix("_objects"))])
+        case None if not hasattr(owner.struct.cls, name) and name != "sample_rate":
+            raise attributes.unknown(owner, name, owner.world.construction.attributes_of(owner.struct.cls))
         case None:
             return attributes.read(typer, owner, name)
         case heap.Unusable():
