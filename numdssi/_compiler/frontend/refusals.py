@@ -50,4 +50,6 @@ def assignment_to(owner: types.Type, name: str) -> Mistake:
 
 def creation_of(cls: type) -> Mistake:
     remedy = "Make it in __init__. A plugin with no activate starts again from the objects that __init__ made."
+    if cls.__module__.startswith("numdssi._api"):
+        remedy = "Move the declaration to the body of the class."
     return Mistake(f"compiled code cannot create a {cls.__name__}", remedy)

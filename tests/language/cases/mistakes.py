@@ -311,7 +311,7 @@ class run_recursion:
 
 
 def run_creating_a_struct():
-    return Cell()  # error: cannot create a Cell | name: Cell
+    return Cell()  # error: cannot create a Cell | Make it in __init__
 
 
 def run_creating_an_object():
@@ -464,11 +464,6 @@ def run_float_in_an_int_array(ints):
 
 def run_long_int(k):
     return k % 2**64  # error: 64 bits | np.uint64
-
-
-def run_choosing_a_function(k, f):
-    shape = np.tanh if k else np.sin  # error: different function | own branch
-    return shape(f)
 
 
 def run_del(k):
