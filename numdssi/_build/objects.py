@@ -75,9 +75,10 @@ def compile_methods(plugins: Sequence[PluginSpec], levels: Sequence[Level]) -> C
     from numdssi._compiler.optimise.scalar.allocation import can_allocate
 
     lowered, baseline = frontend.lower_plugins(plugins), levels[0]
-    audio = optimise.AudioCode(lowered.audio.modules, lowered.audio.entries, lowered.files, lowered.ticks, baseline)
     setup = lowered.instantiation
     module = optimise.instantiation_module(setup.modules, setup.entries, lowered.files, baseline)
+    unit = lowered.audio
+    audio = optimise.AudioCode(unit.modules, unit.entries, lowered.files, lowered.ticks, baseline, module)
     parts = [Part("instantiation methods", baseline, module)]
     for level in levels:
         exports = {symbol: symbol for symbol in lowered.audio.entries if level is baseline}

@@ -120,6 +120,8 @@ class Array:
     """If the array is never replaced: each length that is the same in every copy and at every rate."""
     is_alone: bool = False
     """Whether it is known to share its memory with no other field."""
+    first_shape: tuple[int | None, ...] | None = at_build()
+    """Like `shape`, but of the array that the constructor left, which may be replaced."""
 
 
 Item = Scalar | tuple[Scalar, ...] | Array

@@ -310,9 +310,10 @@ class _Planner:
             return origin.unusable(cause, f"Make it of {dtype} in the first place, or give it a copy of its own.")
         if not all(each.array.flags.c_contiguous or not sharing.keeps_type(each) for each in shared):
             return self._view(name, origin, column, ndims[0])
-        lengths = [{each.array.shape[axis] for each in arrays} for axis in range(0 if is_rebound else ndims[0])]
+        lengths = [{each.array.shape[axis] for each in arrays} for axis in range(ndims[0])]
         shape = tuple(each.pop() if len(each) == 1 else None for each in lengths)
-        self._fields[name] = spec.Array(dtype, ndims[0], shape=shape, is_alone=not is_rebound and not shared)
+        is_alone = not is_rebound and not shared
+        self._fields[name] = spec.Array(dtype, ndims[0], None, () if is_rebound else shape, is_alone, shape)
         return heap.Stored(is_list, changes, is_replaced)
 
     def _view(self, name: str, origin: Origin, column: Sequence[Leaf], ndim: int) -> Attribute:

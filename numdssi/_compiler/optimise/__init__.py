@@ -18,13 +18,15 @@ from numdssi._model.spec import PluginSpec
 from numdssi._model.targets import Level
 
 from .. import markers, switches
-from .choosing import is_for_lanes, vectorise_loops, vectorise_voices
+from .choosing import TYPICAL, is_for_lanes, vectorise_loops, vectorise_voices
 from .emitting.lanes import SPARE_DEFINITION
 from .emitting.voices import never_together, voice_lanes
 from .emitting.writer import UNROLL_DEFINITION
 from .explain import Explanation, line_of
 from .ir import assembly
-from .pipeline import CHEAPEN, INLINE_FLOAT64, ORDER_SUMS, SHORTEN_FLOAT64, UNROLL, VECTORISE, Pipeline
+from .nests.choosing import Nests
+from .nests.lengths import fields_of, stored_lengths
+from .pipeline import CHEAPEN, FLATTEN, INLINE_FLOAT64, ORDER_SUMS, SHORTEN_FLOAT64, UNROLL, VECTORISE, Pipeline
 from .planning.plan import Memos
 from .scalar import references, simplifying, standins, support, temporaries
 from .scalar.audit import audit
@@ -73,7 +75,11 @@ class AudioCode:
         files: Sequence[str],
         ticks: Mapping[str, Where],
         baseline: Level,
+        instantiation: llvm.ModuleRef | None = None,
     ) -> None:
+        stored = stored_lengths(assembly.Module(str(instantiation or "")))
+        self._fields = {symbol: fields_of(spec, stored) for symbol, spec in entries.items()}
+        self._nests = Nests(self._fields)
         self._baseline, self._files = baseline, files
         self.explanation, self._pipeline = Explanation(), Pipeline(switches.current())
         self._state_sizes = {
@@ -106,7 +112,7 @@ class AudioCode:
         # Always with every pass, so that turning one off does not change which sums are fused.
         stays_a_loop = functools.partial(is_for_lanes, Pipeline(switches.Switches()))
         for _ in range(_DEEPEST_UNROLLING):
-            if not (unrolled := mark_short_loops(module, stays_a_loop)):
+            if not (unrolled := mark_short_loops(module, stays_a_loop, Nests(self._fields).kept(module, TYPICAL))):
                 break
             for function, loop in unrolled:
                 self.explanation.add(line_of(module, function, loop), "loop unrolled into the code around it")
@@ -143,6 +149,9 @@ class AudioCode:
             if function.plays_a_voice:
                 ensembles += self._voices(module, function, level, is_vectorised)
             elif (name in exports or name.startswith(markers.VECTOR_KERNEL)) and is_vectorised:
+                if self._pipeline.runs(FLATTEN):
+                    self._nests.flatten(module, function, level, self.explanation)
+                    self._pipeline.show(FLATTEN, f"{name} for {level.name}", function.__str__)
                 self._loops(module, function, level)
             linkage, inlining = ("hidden", "") if name in exports else ("internal", "noinline")
             header = simplifying.with_attributes(function.header, linkage, f"{inlining} nounwind")

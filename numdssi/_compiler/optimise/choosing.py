@@ -17,7 +17,7 @@ from .planning.converting import convert_loop, convert_step
 from .planning.plan import Memos, Mode, Plan
 from .scalar.unrolling import is_cold
 
-_TYPICAL = LEVELS["x86_64"][1]  # unrolling is decided once, for all levels
+TYPICAL = LEVELS["x86_64"][1]  # unrolling is decided once, for all levels
 
 
 class _Chooser:
@@ -129,7 +129,7 @@ def vectorise_voices(
 def is_for_lanes(pipeline: Pipeline, module: Module, function: Function, flow: Flow, loop: Loop) -> bool:
     """Whether a loop updates the independent members of a bank, which lanes do faster than unrolled code."""
     try:
-        plan = pipeline.plan(convert_loop(module, function, flow, loop, _TYPICAL, Mode.VECTOR))
+        plan = pipeline.plan(convert_loop(module, function, flow, loop, TYPICAL, Mode.VECTOR))
     except Unsupported:
         return False
     stores = [address_of(each) for each in plan.graph.all_effects("store")]

@@ -36,9 +36,10 @@ def line_of(module: Module, function: Function, loop: Loop) -> Where | None:
 class Explanation:
     def __init__(self) -> None:
         self._notes: dict[Where, dict[str, list[str]]] = collections.defaultdict(dict)
+        self._flattened: set[tuple[Where | None, Level | None]] = set()
 
     def add(self, where: Where | None, text: str, level: Level | None = None, lanes: int = 0) -> None:
-        if where:
+        if where and (where, level) not in self._flattened:  # what is left there is only the fallback
             details = self._notes[where].setdefault(text, [])
             detail = level and (f"{lanes} lanes on {level.name}" if lanes else level.name)
             details += [detail] if detail and detail not in details else []
@@ -74,6 +75,21 @@ class Explanation:
         if where:
             text = f"a linear recurrence is left sample by sample: {obstacle.reason}{_at(where, obstacle.where)}"
             self.add(where, text, level)
+
+    def flattened(
+        self, where: Where | None, inner: Sequence[Where | None], level: Level, body: Iterable[Where | None]
+    ) -> None:
+        if where:
+            self.add(
+                where, f"loop vectorised across its arrays, with its inner loops written out{_at(where, *inner)}", level
+            )
+            self._flattened.update((each, level) for each in (where, *body))
+
+    def unflattened(self, where: Where | None, level: Level, obstacle: Unsupported) -> None:
+        if where:
+            self.add(
+                where, f"its inner loops are not written out: {obstacle.reason}{_at(where, obstacle.where)}", level
+            )
 
     def refused(self, where: Where | None, subject: str, level: Level, obstacle: Unsupported) -> None:
         if where:

@@ -45,9 +45,9 @@ class Pass(NamedTuple):
     """Turning it off leaves loops as they were written."""
 
 
-# These work on whole functions, in `AudioCode`. The last runs `PASSES` on each loop, for each CPU level.
-FUNCTION_PASSES = ("unroll", "inline-float64", "shorten-float64", "order-sums", "cheapen", "vectorise")
-UNROLL, INLINE_FLOAT64, SHORTEN_FLOAT64, ORDER_SUMS, CHEAPEN, VECTORISE = FUNCTION_PASSES
+# These work on whole functions, in `AudioCode`. The last two are for each CPU level, and the last runs `PASSES`.
+FUNCTION_PASSES = ("unroll", "inline-float64", "shorten-float64", "order-sums", "cheapen", "flatten-nests", "vectorise")
+UNROLL, INLINE_FLOAT64, SHORTEN_FLOAT64, ORDER_SUMS, CHEAPEN, FLATTEN, VECTORISE = FUNCTION_PASSES
 
 PASSES = (
     Pass("convert", lambda plan: None, ALL, is_required=True),  # `planning.converting` has made the plan

@@ -22,14 +22,14 @@ _OPERATIONS = (markers.OPAQUE, markers.WITHIN, markers.HELD, markers.MOVED, mark
 _REBUILT = {"getelementptr", "add", "mul", "shl", "or"}
 
 
-def _size(kind: str) -> int | None:
+def size_of(kind: str) -> int | None:
     array = re.fullmatch(r"\[(\d+) x (.*)\]", kind)
-    if array and (element := _size(array[2])):
+    if array and (element := size_of(array[2])):
         return int(array[1]) * element
     return assembly.SIZES.get(kind) or {"{ float, float }": 8, "{ double, double }": 16}.get(kind)
 
 
-def _obstacle(instruction: assembly.Instruction) -> str | None:
+def obstacle_in(instruction: assembly.Instruction) -> str | None:
     op, parts = instruction.op, instruction.parts
     if op == "call":
         callee = parts.detail
@@ -46,7 +46,9 @@ def _obstacle(instruction: assembly.Instruction) -> str | None:
     if op == "alloca":
         return "it keeps a tuple or a slice in memory"
     is_plain = parts.type in assembly.SIZES and all(each.type in assembly.SIZES for each in parts.operands)
-    if op == "getelementptr" and (_size(parts.detail) is None or (len(parts.operands) > 2 and parts.detail[0] != "[")):
+    if op == "getelementptr" and (
+        size_of(parts.detail) is None or (len(parts.operands) > 2 and parts.detail[0] != "[")
+    ):
         is_plain = False
     return (
         None if is_plain and (op in _PURE or op in ("load", "store", "phi")) else "it works on whole records or tuples"
@@ -86,7 +88,7 @@ class Region:
         source = self._definitions.get(operand.text)
         if operand.text.startswith("getelementptr"):
             source = assembly.Instruction(re.sub(r"\((.*)\)", r"\1", operand.text, count=1))
-        if source and not _obstacle(source) and operand.type in ("ptr", "i64"):
+        if source and not obstacle_in(source) and operand.type in ("ptr", "i64"):
             if source.op in _REBUILT or source.parts.detail in (markers.WITHIN, markers.HELD):
                 return self._pure(source, self.graph.true)
             if source.op == "phi" and len({each.text for each in source.parts.operands}) == 1:
@@ -123,7 +125,7 @@ class Region:
 
     def _block_obstacle(self, label: str) -> Unsupported | None:
         for each in self.function.blocks[label].instructions:
-            if reason := _obstacle(each):
+            if reason := obstacle_in(each):
                 return Unsupported(reason, self.module.where(each))
         return None
 
@@ -254,7 +256,7 @@ class Region:
             pointer, kind = args[0], parts.detail
             for index in args[1:]:
                 index = index if index.type == "i64" else graph.pure("sext", "i64", index)
-                pointer = graph.gep(pointer, index, _size(kind) or 0)
+                pointer = graph.gep(pointer, index, size_of(kind) or 0)
                 kind = kind.partition(" x ")[2][:-1]
             return pointer
         if op == "select":

@@ -34,6 +34,11 @@ def _owner(count: Instruction) -> str:
     return count.parts.operands[0].text
 
 
+def is_temporary(place: Instruction) -> bool:
+    """Whether a place on the stack is an array of `prune`'s, which never outlasts the iteration that made it."""
+    return place.op == "alloca" and place.text.endswith(f" x i8], align {scratch.HEADER}")
+
+
 def prune(module: Module) -> None:
     for function in module.functions.values():
         _Pruner(function, module.functions).run()
@@ -77,9 +82,9 @@ class _Pruner:
         for kinds in ((RETAIN,), (RETAIN, KEEP)):  # once a `keep` has gone, a `retain` may stand for it
             while any([self._remove_pairs(owner, kinds) for owner in reversed(self._counts)]):  # noqa: C419
                 pass
-        self._removed.update(map(self._definitions.__getitem__, moved))
+        lives = {owner: Instruction(f"call void @llvm.lifetime.start.p0(ptr {owner})") for owner in moved}
         for block in self._function.blocks.values():
-            kept = (each for each in block.instructions if each not in self._removed)
+            kept = (lives.get(each.name, each) for each in block.instructions if each not in self._removed)
             block.instructions = [each for each in kept if _callee(each) != markers.FAULT]
             for each in block.instructions if moved else ():  # `tail` promises that a call leaves the stack alone
                 each.text = each.text.removeprefix("tail ")

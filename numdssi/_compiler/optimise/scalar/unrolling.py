@@ -7,7 +7,7 @@ Assumes nothing: it only asks, and LLVM does the unrolling if it can prove the c
 """
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from ... import markers
 from ..ir.assembly import Function, Instruction, Module
@@ -19,9 +19,9 @@ _MOST_INSTRUCTIONS = 2500
 
 
 def mark_short_loops(
-    module: Module, is_for_lanes: Callable[[Module, Function, Flow, Loop], bool]
+    module: Module, is_for_lanes: Callable[[Module, Function, Flow, Loop], bool], kept: Collection[tuple[str, str]] = ()
 ) -> list[tuple[Function, Loop]]:
-    """Ask LLVM to unroll the innermost loops that are short and within a sample's work."""
+    """Ask LLVM to unroll the innermost loops that are short and within a sample's work, but for those `kept`."""
     marked = []
     for function in module.functions.values():
         flow = Flow(function)
@@ -29,6 +29,8 @@ def mark_short_loops(
             branch = function.blocks[loop.latches[0]].instructions[-1]
             is_nested = loop.parent is not None or function.name.startswith(markers.STEP)
             if loop.children or not loop.is_simple or not is_nested or branch.metadata("llvm.loop"):
+                continue
+            if (function.name, loop.header) in kept:
                 continue
             body = function.body(loop.blocks)
             iterations = _iterations(function, loop, body)
