@@ -36,6 +36,7 @@ def bars(path: Path, title: str, speeds: Mapping[str, float]) -> None:
     axes.axvline(1, color="black", linewidth=0.6)
     axes.set_xscale("log")
     axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter("")
     _save(figure, path)
 
 

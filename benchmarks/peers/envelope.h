@@ -1,15 +1,17 @@
 /* The envelope of loads/envelope.py. */
-enum { RELEASING, ATTACKING, DECAYING };
-typedef struct { float attack, decay, sustain, release; } Shape;
-typedef struct { int stage; float level; } Envelope;
+#include "real.h"
 
-static inline Shape shape_of(float rate, float attack, float decay, float sustain, float release) {
+enum { RELEASING, ATTACKING, DECAYING };
+typedef struct { Real attack, decay, sustain, release; } Shape;
+typedef struct { int stage; Real level; } Envelope;
+
+static inline Shape shape_of(Real rate, Real attack, Real decay, Real sustain, Real release) {
     return (Shape){1 / (attack * rate), 1 / (decay * rate), sustain, 1 / (release * rate)};
 }
 
-static inline int sounding(const Envelope *e) { return e->stage != RELEASING || e->level > 1e-4f; }
+static inline int sounding(const Envelope *e) { return e->stage != RELEASING || e->level > (Real)1e-4; }
 
-static inline float envelope(Envelope *e, Shape shape) {
+static inline Real envelope(Envelope *e, Shape shape) {
     if (e->stage == ATTACKING) {
         e->level += shape.attack;
         if (e->level >= 1) *e = (Envelope){DECAYING, 1};
