@@ -52,7 +52,7 @@ typedef struct Plugin {
     void *component, *controller;
     Process process;
     List changes, notes, reports;
-    float *knob, *ports[MOST_PORTS], *channels[2][MOST_PORTS];
+    float *knob, *enabled, *ports[MOST_PORTS], *channels[2][MOST_PORTS];
     int port_count, counts[2];
     long audio_allocations;
     double energy, *times;
@@ -66,6 +66,7 @@ static void *port_of(Plugin *p, const char *word) {
     if (*word == 'i' || *word == 'o') p->channels[*word == 'o'][p->counts[*word == 'o']++] = data;
     else if (*word == 'e') p->events = (LV2_Atom *)data;
     else if (*word == 'n') p->notices = (LV2_Atom *)data;
+    else if (*word == 'b') *(p->enabled = data) = 1;
     else if (*word != 'm') *(p->knob = data) = atof(word);
     for (int i = 0; *word == 'i' && i < MOST_FRAMES; i++) data[i] = 0.5f * cosf(0.1f * i);
     return data;
@@ -135,6 +136,7 @@ static void run_lv2(Plugin *p, int notes) {
     if (p->notices) *p->notices = (LV2_Atom){ATOM_BYTES - 8, forge.Chunk};
     if (p->response_size) worker_of(p)->work_response(p->handle, p->response_size, p->work), p->response_size = 0;
     if (busy && p->knob) *p->knob *= tick % 2 ? 2 : 0.5;
+    if (busy && p->enabled) *p->enabled = tick % 3 > 0;
     p->lv2->run(p->handle, frames);
 }
 

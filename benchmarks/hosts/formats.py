@@ -44,7 +44,11 @@ def _arguments(turn: Turn) -> list[str]:
         for port in plugin.ports
     ]
     if kind == "lv2":
-        ports += ["e"] * bool(plugin.takes_midi or plugin.files) + ["n"] * bool(plugin.files)
+        ports += ["e"] * bool(plugin.takes_midi or plugin.files or plugin.follows_transport) + ["n"] * bool(
+            plugin.files
+        )
+        ports += ["b"] if plugin.sends_midi or plugin.ports_of(PortKind.AUDIO_IN) else []
+        ports += ["n"] * (plugin.sends_midi and not plugin.files)
     return [kind, str(library), str(index), ",".join(ports), str(turn.file)]
 
 

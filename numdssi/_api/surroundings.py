@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from numdssi._model.errors import caller
-from numdssi._model.surroundings import Position, Surroundings
+from numdssi._model.surroundings import STOPPED, Surroundings
 
 from .events import CHANNEL_PRESSURE, CONTROLLER, KEY_PRESSURE, NOTE_OFF, NOTE_ON, PITCH_BEND
 
 _LATEST_FRAME = 2**31 - 1
-_NO_HOST = Surroundings(position=Position(bpm=120, beats_per_bar=4, beat_unit=4))
+_NO_HOST = Surroundings(position=STOPPED)
 _present = contextvars.ContextVar("surroundings", default=_NO_HOST)
 
 

@@ -5,6 +5,7 @@ no notes plays a short phrase.
 """
 
 import argparse
+import collections
 import contextlib
 import os
 from pathlib import Path
@@ -24,9 +25,16 @@ _GENERATOR_SECONDS = 2.0
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _options.add_plugin(parser)
     parser.add_argument(
-        "-o", "--output", type=Path, required=True, metavar="OUT", help=".wav, .flac, .aiff, .ogg or .mp3"
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="OUT",
+        help=".wav, .flac, .aiff, .ogg, .mp3, or .mid for MIDI",
     )
     _options.add_performance(parser, ", or move it with SECONDS:VALUE,SECONDS:VALUE")
+    parser.add_argument("--bpm", type=float, help="the tempo (default: a MIDI file's, else the transport is stopped)")
+    parser.add_argument("--midi-out", type=Path, metavar="FILE.mid", help="also write the MIDI that the plugin sends")
     parser.add_argument("--seconds", type=float, metavar="S", help="the output's length, with no tail unless --tail")
     parser.add_argument("--tail", type=float, metavar="S", help="seconds to add at the end (default: until silence)")
     parser.add_argument(
@@ -58,16 +66,23 @@ def run(arguments: argparse.Namespace) -> int:
 def _render(arguments: argparse.Namespace) -> int:
     import dataclasses
 
-    from numdssi._workbench.host import audio_files, finding, interrupts, recording, rendering
+    from numdssi._workbench.host import audio_files, finding, interrupts, midi_output, recording, rendering
 
     settings = _options.settings_of(arguments)
     settings = dataclasses.replace(settings, controls={name: _course(text) for name, text in settings.controls.items()})
     seconds = arguments.seconds
     midi = _options.midi_of(arguments, 0.75 * seconds if seconds and seconds > 0 else 1.0)
-    audio_files.output_format(arguments.output, arguments.bits)
+    is_midi = arguments.output.suffix.lower() in midi_output.SUFFIXES
+    if not is_midi:
+        audio_files.output_format(arguments.output, arguments.bits)
+    elif arguments.plot or arguments.bits or arguments.midi_out:
+        remedy = f"For audio too, write -o NAME.wav --midi-out {arguments.output}."
+        raise Error("--plot, --bits and --midi-out go with an audio file", remedy=remedy)
+    midi_out = arguments.output if is_midi else arguments.midi_out
     target = finding.find(arguments.plugin)
     _protect(
-        [arguments.output, arguments.plot], [arguments.input, arguments.midi, target.path, *settings.configure.values()]
+        [arguments.output, arguments.plot, arguments.midi_out],
+        [arguments.input, arguments.midi, target.path, *settings.configure.values()],
     )
     with contextlib.ExitStack() as stack:
         reader = None
@@ -75,22 +90,33 @@ def _render(arguments: argparse.Namespace) -> int:
             reader = stack.enter_context(contextlib.closing(audio_files.open_audio(arguments.input)))
         rate = rendering.rate_for(reader, arguments.rate)
         plugin = finding.only_plugin(target, arguments.interpret)
+        if midi_out:
+            rendering.require_midi_out(plugin)
         if not arguments.interpret:  # where Ctrl-C may be meant for the debugger
             stack.enter_context(interrupts.interruptible())
         if reader is None and midi is None:
             midi, seconds = _something_to_play(plugin, seconds)
         tail = arguments.tail if arguments.tail is not None else seconds is None
         stream = stack.enter_context(
-            contextlib.closing(rendering.Rendering(plugin, rate, settings, reader, midi, seconds, tail))
+            contextlib.closing(rendering.Rendering(plugin, rate, settings, reader, midi, seconds, tail, arguments.bpm))
         )
-        if not stream.channels:
-            raise Error(f"{plugin.info.label} has no audio output, so there is nothing to write")
+        if not stream.channels and not is_midi:
+            remedy = "To write the MIDI that it sends, give -o NAME.mid." * plugin.info.sends_midi
+            raise Error(f"{plugin.info.label} has no audio output, so there is nothing to write", remedy=remedy)
         for remark in stream.remarks:
             tell("note", remark)
-        levels = recording.record(stream, arguments.output, arguments.bits, arguments.plot, plugin.info.name)
-    for warning in stream.warnings + levels.warnings():
+        if is_midi:
+            collections.deque(stream, maxlen=0)
+        else:
+            levels = recording.record(stream, arguments.output, arguments.bits, arguments.plot, plugin.info.name)
+        if midi_out:
+            stream.write_midi(midi_out)
+    for warning in stream.warnings + ([] if is_midi else levels.warnings()):
         tell("warning", warning)
-    print(f"{arguments.output}: {levels}")
+    if not is_midi:
+        print(f"{arguments.output}: {levels}")
+    if midi_out:
+        print(f"{midi_out}: {len(stream.midi_out())} MIDI messages")
     return 0
 
 
@@ -114,7 +140,8 @@ def _course(text: str) -> Any:
 def _protect(outputs: list[Path | None], inputs: list[Any]) -> None:
     written = [each for each in outputs if each]
     if len({os.path.realpath(each) for each in written}) < len(written):
-        raise Error(f"{written[0]} is both the output and the plot", remedy="Give each a name of its own.")
+        other = "the plot" if outputs[1] else "the MIDI"
+        raise Error(f"{written[0]} is both the output and {other}", remedy="Give each a name of its own.")
     for output in written:
         for each in filter(None, inputs):
             with contextlib.suppress(OSError, ValueError):

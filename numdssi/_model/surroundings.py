@@ -35,6 +35,9 @@ class Position(Structure):
     ]
 
 
+STOPPED = Position(bpm=120, beats_per_bar=4, beat_unit=4)
+
+
 class Word(Structure):
     """`frame << 32 | message`, where a message is `status << 16 | first << 8 | second`."""
 

@@ -1,6 +1,6 @@
 """The song's position, between one word from the host and the next."""
 
-from numdssi._model.surroundings import Position
+from numdssi._model.surroundings import STOPPED, Position
 
 from .native import libc, native, sizeof
 
@@ -12,7 +12,7 @@ _TOLERANCE = 1e-6  # for hosts' rounding, in bars or frames
 def stop(position: Position) -> None:
     """As it is with no word from the host."""
     libc.memset(position, 0, sizeof(Position))
-    position.bpm, position.beats_per_bar, position.beat_unit = 120.0, 4, 4
+    position.bpm, position.beats_per_bar, position.beat_unit = STOPPED.bpm, STOPPED.beats_per_bar, STOPPED.beat_unit
 
 
 @native
@@ -31,7 +31,7 @@ def _find_bar(position: Position) -> None:
 def settle(position: Position, sample_rate: int) -> None:
     """After a host has filled it. What is impossible or NaN is worked out from the rest, or takes its default."""
     if not 0 < position.bpm < _FARTHEST:
-        position.bpm = 120.0
+        position.bpm = STOPPED.bpm
     if not abs(position.speed) < _FARTHEST:
         position.speed = 0.0
     if not (0 < position.beats_per_bar < 1 << 16 and 0 < position.beat_unit < 1 << 16):

@@ -92,6 +92,8 @@ def test_an_example_sounds_as_its_dssi_build(source, tmp_path):
         given = {"audio": NOISE[:inputs] if inputs else None, "midi": TUNE * plugin.takes_midi, "frames": FRAMES}
         keys = {"load": str(SAVED / "sample.wav")} if source == SAMPLER else {}
         expected, uri = in_dssi(library, plugin.label, configure=keys, **given), uri_of_plugin(plugin)
+        if not outputs:
+            continue  # its MIDI has tests of its own
         assert expected.any()
         saved = keys and state(plugin.label, keys=keys)
         job = dict(given, outputs=outputs, path=lv2, uri=uri, state=saved and lv2_state(plugin.label, saved))

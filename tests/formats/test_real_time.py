@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 from support.building import EXAMPLES, ROOT, example, once, tool
-from support.formats import SAMPLER, SAVED, SUBJECTS, bundle, library_of, state
+from support.formats import PLAYERS, SAMPLER, SAVED, SUBJECTS, bundle, library_of, state
 
 import numdssi
 
@@ -42,6 +42,14 @@ def test_notes_automation_programs_and_files_allocate_nothing(format, tmp_path):
     outcomes = host.play([program()], busy_turns(format, tmp_path), frames=1500, rounds=4, blocks=50, busy=True)
     assert all(each.energy and each.closing_allocations for each in outcomes)
     assert [each.audio_allocations for each in outcomes] == [0] * 6
+
+
+@formats
+def test_the_transport_midi_output_and_bypass_allocate_nothing(format):
+    turns = [Turn(bundle(PLAYERS, format), label) for label in ("clock", "relay", "baked", "slow", "pair")]
+    outcomes = host.play([program()], turns, frames=1500, rounds=4, blocks=50, busy=True)
+    assert all(each.closing_allocations for each in outcomes)
+    assert [each.audio_allocations for each in outcomes] == [0] * 5
 
 
 @formats

@@ -11,6 +11,7 @@ from .building import EXAMPLES, ROOT, once
 
 SUBJECTS = ROOT / "tests/formats/subjects.py"
 HARDY = ROOT / "tests/formats/hardy.py"
+PLAYERS = ROOT / "tests/formats/players.py"
 SAVED = ROOT / "tests/formats/saved"
 SAMPLER = EXAMPLES / "sampler.py"
 AWKWARD = 'a "quote" \\ \n """ > . <urn:x> a <urn:y> . # %s %n ü 🎹'

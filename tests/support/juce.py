@@ -1,7 +1,8 @@
 """pedalboard and minihost, two hosts built on JUCE. Each job runs in a new process, which a crash cannot outlive.
 
 A job is a dict of arguments for `_minihost` or `_pedalboard`. A `uri` chooses an LV2 plugin, and a `name` a VST3 one
-(with its `class_id`, in minihost). `midi` is a list of `(frame, status, first, second)`.
+(with its `class_id`, in minihost). `midi` is a list of `(frame, status, first, second)`. minihost's `transport`
+holds the arguments of its `set_transport`, and `bypass` the switch, each by the number of its block.
 """
 
 import functools
@@ -57,6 +58,8 @@ def _minihost(
     midi=(),
     frames=0,
     rate=48000,
+    transport=(),
+    bypass=(),
 ):
     import minihost
 
@@ -71,14 +74,20 @@ def _minihost(
             plugin.set_state(state)
         if program is not None:
             plugin.program = program
-        blocks = [np.zeros((outputs, 0), np.float32)]
+        blocks, sent = [np.zeros((outputs, 0), np.float32)], []
         for start in range(0, audio.shape[1], BLOCK):
             given = np.ascontiguousarray(audio[:, start : start + BLOCK])
             blocks.append(np.zeros((outputs, given.shape[1]), np.float32))
             due = [(frame - start, *message) for frame, *message in midi if 0 <= frame - start < BLOCK]
-            plugin.process_midi(given if len(given) else np.zeros_like(blocks[-1]), blocks[-1], due)
+            if start // BLOCK in transport:
+                plugin.set_transport(**transport[start // BLOCK])
+            if start // BLOCK in bypass:
+                plugin.bypass = bypass[start // BLOCK]
+            heard = plugin.process_midi(given if len(given) else np.zeros_like(blocks[-1]), blocks[-1], due)
+            sent += [(start + frame, *message) for frame, *message in heard]
         return SimpleNamespace(
             sound=np.hstack(blocks),
+            sent=sent,
             state=plugin.get_state(),
             latency=plugin.latency_samples,
             programs=[plugin.get_program_name(index) for index in range(plugin.num_programs)],

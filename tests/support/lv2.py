@@ -32,6 +32,15 @@ def midi(*data):
     return atom("midi#MidiEvent", bytes(data))
 
 
+def position(**numbers):
+    """Python's ints go as longs, and its floats as floats."""
+    body = struct.pack("II", 0, urid("time#Position"))
+    for name, value in numbers.items():
+        kind, code = ("atom#Long", "q") if isinstance(value, int) else ("atom#Float", "f")
+        body += struct.pack("II", urid(f"time#{name}"), 0) + atom(kind, struct.pack(code, value))
+    return atom("atom#Object", body)
+
+
 def patch(verb, key=None, path=None):
     body = struct.pack("II", 0, urid(f"patch#{verb}"))
     if key:

@@ -70,7 +70,7 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form_reads_as_the_clean_file(form):
-    messages, seconds = parse_midi(FORMS[form], "a.mid")
+    messages, seconds, _ = parse_midi(FORMS[form], "a.mid")
     # The host turns a note-on with no velocity into a note-off, which test_host shows.
     assert (
         [(time, status if velocity else 0x80, note, velocity) for time, status, note, velocity in messages],
@@ -124,7 +124,7 @@ def test_times_and_order_agree_with_mido(tracks, ticks):
     for message in file:
         now += message.time
         expected += [(pytest.approx(now), *(message.bytes() + [0])[:3])] * (not message.is_meta)
-    assert parse_midi(saved.getvalue(), "a.mid") == (expected, pytest.approx(now))
+    assert parse_midi(saved.getvalue(), "a.mid")[:2] == (expected, pytest.approx(now))
 
 
 @given(st.sampled_from(list(FORMS.values())), st.lists(st.tuples(st.integers(0, 200), st.integers(0, 255)), max_size=4))

@@ -15,7 +15,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from support.building import command, example, plugin_text, tool
+from support.building import built, command, example, plugin_text, tool
+from support.formats import PLAYERS
 from support.workbench import c_library, installed
 
 from numdssi import Error
@@ -254,3 +255,28 @@ def test_with_no_server_it_says_how_to_get_one():
         "play", installed("hexter"), env=os.environ | {"JACK_DEFAULT_SERVER": f"numdssi-none-{os.getpid()}"}
     )
     assert result.returncode == 1 and result.stderr.startswith("error: no JACK server") and "pw-jack" in result.stderr
+
+
+def test_a_plugin_follows_jacks_transport_and_sends_midi_that_ends_with_it(jack, tmp_path):
+    with Player(jack, tmp_path, built(PLAYERS), "--label", "baked") as player:
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "env": jack, "text": True}
+        line = ["stdbuf", "-oL", tool("jack_midi_dump"), "-a", "dump"]
+        with (
+            subprocess.Popen(line, env=jack, stdout=subprocess.PIPE, text=True) as dump,
+            subprocess.Popen([tool("jack_transport")], **pipes) as master,
+        ):
+            try:
+                while player.jack("jack_connect", "player:midi_out", "dump:input").wait():
+                    time.sleep(0.05)
+                print("tempo 300", "master", "locate 0", "play", sep="\n", file=master.stdin, flush=True)
+                heard = [dump.stdout.readline().split() for _ in range(4)]
+                player.type("quit", "")
+                while (words := dump.stdout.readline().split())[1] == "90":
+                    pass
+            finally:
+                dump.terminate()
+                master.terminate()
+    assert [each[1:3] for each in heard] == [["90", f"{note:x}"] for note in range(60, 64)]
+    # jack_transport drops a part of a tick in every period.
+    assert int(heard[3][0][:-1]) - int(heard[2][0][:-1]) == pytest.approx(RATE / 5, abs=30)
+    assert words[1:3] == ["80", "3c"]

@@ -1,6 +1,5 @@
 """The Turtle that describes a bundle. Authors' text enters it only through `_text`, and URIs have been checked."""
 
-import dataclasses
 import hashlib
 import re
 from collections.abc import Iterator, Sequence
@@ -245,19 +244,7 @@ def _control(port: Port, is_latency: bool) -> Iterator[_Statement]:
 
 
 def _buses(spec: PluginSpec) -> list[buses.Bus]:
-    """A host cannot choose, so an effect with the channels of 5.1 or 7.1 is taken to be for those."""
-    kinds = (PortKind.AUDIO_IN, PortKind.AUDIO_OUT)
-    found, direct = (
-        [bus for kind in kinds for bus in buses.buses_of(spec, kind)],
-        [buses.direct_ports(spec, k) for k in kinds],
-    )
-    if len(direct[0]) != len(direct[1]) or len(direct[0]) not in _SPEAKERS:
-        return found
-    return [
-        dataclasses.replace(bus, ports=tuple(direct[bus.ports[0].kind.is_output])) if bus.is_main else bus
-        for bus in found
-        if bus.is_main or bus.is_sidechain
-    ]
+    return [bus for kind in (PortKind.AUDIO_IN, PortKind.AUDIO_OUT) for bus in buses.buses_of(spec, kind, _SPEAKERS)]
 
 
 def _group_symbol(bus: buses.Bus) -> str:

@@ -1,6 +1,6 @@
 """Audio ports in the groups that hosts route: port groups in LV2, and buses elsewhere."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ from numdssi._runtime import tables
 from numdssi._runtime.native import Ptr, Struct, Text, table
 
 INPUT, OUTPUT = range(2)
+SURROUND = range(3, 9)
 
 
 @dataclass(frozen=True)
@@ -32,15 +33,20 @@ def direct_ports(spec: PluginSpec, kind: PortKind) -> list[Port]:
     return [port for port in spec.ports_of(kind) if kind.is_output or not port.attribute.startswith("sidechain")]
 
 
-def buses_of(spec: PluginSpec, kind: PortKind) -> list[Bus]:
-    """Pairs in the order declared, and then any odd one. Inputs named `sidechain...` come last, paired likewise."""
+def buses_of(spec: PluginSpec, kind: PortKind, surround: Container[int] = SURROUND) -> list[Bus]:
+    """Pairs in the order declared, and then any odd one. Inputs named `sidechain...` come last, paired likewise.
+
+    But an effect that has as many outputs as inputs, and that a `surround` number, has one bus of each.
+    """
     direct = direct_ports(spec, kind)
     side = [port for port in spec.ports_of(kind) if port not in direct]
-    buses = []
+    counts = {len(direct_ports(spec, each)) for each in (PortKind.AUDIO_IN, PortKind.AUDIO_OUT)}
+    is_surround, buses = len(counts) == 1 and len(direct) in surround, []
     for title, listed in (("Output" if kind.is_output else "Input", direct), ("Sidechain", side)):
-        for number, start in enumerate(range(0, len(listed), 2), 1):
+        width = len(direct) if is_surround and listed is direct else 2
+        for number, start in enumerate(range(0, len(listed), width), 1):
             name, is_main = title if number == 1 else f"{title} {number}", listed is direct and number == 1
-            buses.append(Bus(name, tuple(listed[start : start + 2]), is_main, listed is side))
+            buses.append(Bus(name, tuple(listed[start : start + width]), is_main, listed is side))
     return buses
 
 

@@ -150,6 +150,14 @@ def _renew(shell: Shell, sample_rate: int, saved: State) -> bool:
     return True
 
 
+@native
+def _disconnect_audio(shell: Shell) -> None:
+    """A narrower bus would leave ports with buffers that have gone."""
+    for index in range(shell.port_count if shell.instance else 0):
+        if shell.controls[index].port.role <= OUTPUT and shell.instance.ports[index].host:
+            core.connect(shell.instance, index, NULL)
+
+
 @native(inline=False)
 def change_layout(shell: Shell, inputs: int, outputs: int) -> bool:
     """For main buses of these widths, which `layouts.can_fit`. No audio call may be under way."""
@@ -169,6 +177,7 @@ def change_layout(shell: Shell, inputs: int, outputs: int) -> bool:
         layout.is_adapted, shell.dry.written = is_adapted, 0
         layout.sides[buses.INPUT].width, layout.sides[buses.OUTPUT].width = inputs, outputs
         stages.review(shell)
+        _disconnect_audio(shell)
     else:
         layout.copies = before
     libc.free(rings)

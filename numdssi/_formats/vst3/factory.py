@@ -15,6 +15,7 @@ from . import abi, component, context, controller, parameters, processor, string
 from .records import FACES, Class, Component, Cursor
 
 _SURROGATE_PAIRS = re.compile(" *(?:[\U00010000-\U0010ffff][\u200d\ufe0f ]*)+")  # with its joiners and spaces
+_SPEAKERS = table(int, abi.SPEAKERS)
 _METHODS = table(
     Address,
     [
@@ -85,7 +86,7 @@ def _new_component(kind: Class) -> Component:
     if not kind.has_programs:
         made.faces[FACES.index("IUnitInfo")].methods = NULL
     for index in range(kind.bus_counts[abi.INPUT] + kind.bus_counts[abi.OUTPUT]):
-        made.buses[index].speakers = abi.MONO if made.buses[index].channels == 1 else abi.STEREO
+        made.buses[index].speakers = _SPEAKERS[made.buses[index].channels]
     return made
 
 

@@ -34,10 +34,13 @@ def _set_arrangements(face: Face, inputs: Ptr[u64], input_count: i32, outputs: P
             return abi.FALSE
         for index in range(input_count + output_count):
             bus, wanted = component.buses[index], inputs[index] if index < input_count else outputs[index - input_count]
+            side = abi.INPUT if index < input_count else abi.OUTPUT
             if bus.layout.is_main:
-                widths[abi.INPUT if index < input_count else abi.OUTPUT] = _channels_in(wanted)
+                widths[side] = _channels_in(wanted)
             elif wanted and _channels_in(wanted) != bus.channels:  # an extra bus that is not used has no speakers
                 return abi.FALSE
+            elif wanted and not bus.layout.is_sidechain and widths[side] > 2:
+                return abi.FALSE  # its ports cannot be on the main bus as well
             if is_checked and wanted:
                 bus.speakers = wanted
     return abi.OK

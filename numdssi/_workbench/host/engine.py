@@ -8,11 +8,14 @@ from typing import Any
 
 from numdssi import abi
 from numdssi._build import cache
+from numdssi._model.surroundings import Outlet, Position, Surroundings
 
 from . import jit
 
 BLOCK = 1024
 """The most frames that a plugin is given at once."""
+MOST_SENT = 1 << 20
+"""Messages from one call of the engine."""
 FIRST_NRPN = 128
 """Routes number the continuous controllers first, and the non-registered parameters after them."""
 
@@ -56,6 +59,15 @@ class Unit(Structure):
         ("bank", c_int64),
         ("program", c_int64),
         ("channels", Channel * 16),
+        # The rest is for a plugin that follows the transport or sends MIDI. Any other has no `surroundings`.
+        ("surroundings", POINTER(Surroundings)),
+        ("faults", CFUNCTYPE(c_int64, c_void_p)),
+        ("sample_rate", c_int64),
+        ("position", Position),
+        ("bypass_port", c_int64),
+        ("outlet", POINTER(Outlet)),
+        ("sent", POINTER(c_int64)),  # if not null, the outlet fills it as an outbox is filled
+        ("sent_count", c_int64),
     ]
 
 

@@ -1,10 +1,14 @@
 """A DSSI host's audio duties, in native code, for offline and live use alike."""
 
+from typing import cast
+
 from numdssi import abi
+from numdssi._model.surroundings import Position
+from numdssi._runtime import sending, transport
 from numdssi._runtime.native import Ptr, address, f32, libc, native, sizeof
 
 from . import messages as midi
-from .engine import BLOCK, FIRST_NRPN, Channel, Unit
+from .engine import BLOCK, FIRST_NRPN, MOST_SENT, Channel, Unit
 from .messages import Message
 
 BANK_MSB, BANK_LSB, ENTRY_MSB, ENTRY_LSB, NRPN_LSB, NRPN_MSB, RPN_LSB, RPN_MSB = 0, 32, 6, 38, 98, 99, 100, 101
@@ -92,6 +96,9 @@ def take(unit: Unit, message: Message, frame: int) -> None:
         unit.values[message.first] = message.value
     elif message.status == midi.SELECT_PROGRAM:
         select(unit, message.first, message.second)
+    elif message.status == midi.LOCATE:
+        unit.position[0] = cast(Position, message.first)
+        transport.settle(unit.position, unit.sample_rate)
     elif kind == midi.PROGRAM_CHANGE:
         select(unit, channel.bank, message.first)
     elif kind != midi.CONTROLLER or not take_controller(unit, channel, message.first, message.second):
@@ -124,6 +131,36 @@ def run_block(unit: Unit, start: int, frames: int) -> None:
         copy(unit.ends[row] + start * unit.output_step, unit.output_step, unit.buffers + row * BLOCK, 1, frames)
 
 
+@native
+def keep_sent(unit: Unit, frame: int, message: int) -> bool:
+    if unit.sent_count == MOST_SENT:
+        return False
+    unit.sent[unit.sent_count] = frame << 32 | message
+    unit.sent_count += 1
+    return True
+
+
+@native
+def fault_count(unit: Unit) -> int:
+    return unit.faults(unit.handle) if unit.faults else 0
+
+
+@native(inline=False)
+def run_in_surroundings(unit: Unit, start: int, frames: int) -> None:
+    faults = fault_count(unit)
+    unit.surroundings.position[0] = unit.position
+    if unit.sent:
+        unit.outlet.send, unit.outlet.context = keep_sent, unit
+    if unit.outlet:
+        sending.begin(
+            unit.outlet, unit.surroundings, start, unit.bypass_port >= 0 and unit.values[unit.bypass_port] > 0
+        )
+    run_block(unit, start, frames)
+    if unit.outlet:
+        sending.collect(unit.outlet, unit.surroundings, start, frames, fault_count(unit) != faults)
+    transport.advance(unit.position, unit.sample_rate, frames)
+
+
 @native(export="process")
 def process(unit: Unit, frames: int, messages: Ptr[Message], count: int) -> None:
     """Run any number of frames. The messages are in order and within them, and `unit.events` has room for all."""
@@ -138,5 +175,8 @@ def process(unit: Unit, frames: int, messages: Ptr[Message], count: int) -> None
         while taken < count and messages[taken].frame < end:
             take(unit, messages[taken], messages[taken].frame - start)
             taken += 1
-        run_block(unit, start, end - start)
+        if unit.surroundings:
+            run_in_surroundings(unit, start, end - start)
+        else:
+            run_block(unit, start, end - start)
         start = end

@@ -39,6 +39,11 @@ class Handle:
         calls = {name: getattr(self._dssi, name) for name in ("run_synth", "run_multiple_synths", "select_program")}
         return {name: _address(function) for name, function in {"run": self._ladspa.run, **calls}.items()}
 
+    def surroundings(self) -> dict[str, int]:
+        """The engine's pointers for a plugin whose manifest says that it follows the transport or sends MIDI."""
+        assert self._probe
+        return {"surroundings": self._probe.surroundings(self.pointer), "faults": _address(self._probe.faults)}
+
     def connect(self, port: int, buffer: np.ndarray) -> None:
         """The caller keeps the buffer alive."""
         self._ladspa.connect_port(self.pointer, port, buffer.ctypes.data)

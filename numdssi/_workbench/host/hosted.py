@@ -3,7 +3,7 @@
 import ctypes
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +12,10 @@ import numpy as np
 from numdssi import abi
 from numdssi._model.errors import Error
 from numdssi._model.spec import Port, PortKind
+from numdssi._model.surroundings import STOPPED, Outlet
 
-from . import engine
+from . import engine, tempo
+from . import messages as midi
 from .controls import ProgramName, along, find_port, find_program, to_number
 from .handle import Handle
 from .plugin import Plugin
@@ -75,6 +77,7 @@ class Hosted:
         self.configuration: dict[str, str] = {}
         self.values = np.array([port.default for port in self.ports], np.float32)
         self._programs: tuple[ProgramName, ...] | None = None
+        self._timeline: tempo.Timeline | None = None
         self._is_active = False
         self.handle = instantiate(plugin, self.sample_rate)
         self.is_open = True
@@ -100,6 +103,29 @@ class Hosted:
             engine.point(self.unit, name, array.ctypes.data)
         self._events = np.zeros(0, np.uint8)
         self.reserve(256)
+        self._connect_surroundings()
+
+    def _connect_surroundings(self) -> None:
+        info, unit = self.plugin.info, self.unit
+        if info.follows_transport or info.sends_midi:
+            unit.sample_rate, unit.position = self.sample_rate, STOPPED
+            unit.bypass_port = next((port.index for port in self.ports if port.is_bypass), -1)
+            for name, address in self.handle.surroundings().items():
+                engine.point(unit, name, address)
+        self._sent = np.empty(engine.MOST_SENT * info.sends_midi, np.int64)
+        if info.sends_midi:
+            unit.outlet = ctypes.pointer(Outlet())
+            engine.point(unit, "sent", self._sent.ctypes.data)
+
+    def follow(self, changes: Sequence[tempo.Change]) -> None:
+        """Have `process` play a song from its start."""
+        if changes and self.plugin.info.follows_transport:
+            self._timeline = tempo.Timeline(changes, self.sample_rate)
+
+    @property
+    def sent(self) -> np.ndarray:
+        """The plugin's MIDI from the last `process`, as `midi_output.timed` takes it."""
+        return self._sent[: self.unit.sent_count]
 
     def _start(self, settings: Settings) -> None:
         self.values[list(self.chosen)] = list(self.chosen.values())  # some plugins size their buffers in activate
@@ -143,6 +169,8 @@ class Hosted:
             self._is_active = False
             self.handle.deactivate()
         self.handle.activate()
+        if self._timeline:
+            self._timeline.frame = 0
         self._is_active = True
 
     def configure(self, key: Any, value: Any) -> None:
@@ -190,7 +218,10 @@ class Hosted:
     def process(self, sources: np.ndarray, targets: np.ndarray, messages: np.ndarray) -> None:
         """Messages are in order, and within the block."""
         self.route(sources, targets)
+        if self._timeline and len(changes := self._timeline.advance(targets.shape[1])):
+            messages = midi.merge(changes, messages)
         self.reserve(len(messages))
+        self.unit.sent_count = 0
         engine.process()(ctypes.addressof(self.unit), targets.shape[1], messages.ctypes.data, len(messages))
         self.handle.after_audio()
 

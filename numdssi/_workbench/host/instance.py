@@ -13,7 +13,7 @@ import numpy as np
 from numdssi._model.errors import Error
 from numdssi._model.spec import Port, PortKind
 
-from . import messages, notes
+from . import messages, midi_output, notes, tempo
 from .audio_files import as_channels
 from .controls import ProgramName, find_port, find_program, from_number, to_number
 from .finding import find, only_plugin
@@ -124,6 +124,11 @@ class Instance:
         return self._hosted.latency
 
     @property
+    def midi_out(self) -> list[midi_output.Sent]:
+        """What the plugin sent in its last block: `(bytes, seconds)`, from the start of that block."""
+        return midi_output.timed(self._hosted.sent, 0, self.sample_rate)
+
+    @property
     def programs(self) -> tuple[ProgramName, ...]:
         """Each has a `bank`, a `program` and a `name`."""
         with self._using() as hosted:
@@ -205,11 +210,15 @@ def load(
     configure: Mapping[str, Any] | None = None,
     program: str | int | tuple[int, int] | None = None,
     interpret: bool = False,
+    bpm: float | None = None,
 ) -> Instance:
     """Start a plugin: a class, a source file, or any DSSI or LADSPA library. `label` picks one of several in a file.
 
     A class or a source file is compiled as `aot` would compile it, with no linker. With `interpret` it runs as plain
-    Python instead, for pdb, print and coverage.
+    Python instead, for pdb, print and coverage. With `bpm` the transport plays, from the first block.
     """
     settings, rate = Settings(configure or {}, program, controls or {}), check_rate(sample_rate)
-    return Instance(Hosted(only_plugin(find(plugin, label), interpret), rate, settings))
+    changes = tempo.steady(bpm)
+    hosted = Hosted(only_plugin(find(plugin, label), interpret), rate, settings)
+    hosted.follow(changes)
+    return Instance(hosted)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from numdssi import abi
-from numdssi._api import events, plain
+from numdssi._api import events, plain, surroundings
 from numdssi._api.baking import undoing
 from numdssi._api.baking.capturing import Capture
 from numdssi._api.baking.constructing import construct, probably_needs_python
@@ -26,6 +26,7 @@ from numdssi._control.server import explain
 from numdssi._model import spec
 from numdssi._model.errors import Error
 from numdssi._model.spec import PluginSpec, Port, PortKind, ProgramSpec
+from numdssi._model.surroundings import CAPACITY, STOPPED, Surroundings
 
 from . import engine
 from .controls import ProgramName
@@ -105,6 +106,8 @@ class InterpretedHandle:
         self._failure: BaseException | None = None
         self._has_been_active = False
         self._programs = self._spec.programs
+        self._surroundings = Surroundings(position=STOPPED)
+        self._surroundings.outbox.room = CAPACITY * self._spec.sends_midi
         self._sample_rate, self._is_baked = sample_rate, probably_needs_python(self._spec)
         self._self = (
             construct(self._spec, sample_rate) if self._is_baked else plain.blank(self._spec.state, sample_rate)
@@ -138,6 +141,9 @@ class InterpretedHandle:
     def audio_calls(self) -> dict[str, int]:
         return {name: ctypes.cast(each, ctypes.c_void_p).value or 0 for name, each in self._callbacks.items()}
 
+    def surroundings(self) -> dict[str, int]:
+        return {"surroundings": ctypes.addressof(self._surroundings)}
+
     def _guarded(self, call: Callable[..., None]) -> Callable[..., None]:
         """An exception cannot cross the engine, so it waits for `after_audio`."""
 
@@ -157,7 +163,7 @@ class InterpretedHandle:
 
     def _call(self, method: str, *arguments: Any) -> None:
         if method in self._spec.methods:
-            with np.errstate(all="ignore"), plain.at_rate(self._sample_rate):
+            with np.errstate(all="ignore"), plain.at_rate(self._sample_rate), surroundings.within(self._surroundings):
                 getattr(self._self, method)(*arguments)
 
     def connect(self, port: int, buffer: np.ndarray) -> None:
@@ -175,6 +181,7 @@ class InterpretedHandle:
         elif self._rest:
             self._rest.restore()
         self._has_been_active = True
+        self._surroundings.outbox.count, self._surroundings.is_interrupted = 0, True
         for glide in self._glides.values():
             glide.restart()
         made = [each.live for each in Capture(self._self, self._sample_rate).nodes] if self._is_baked else None

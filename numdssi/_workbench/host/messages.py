@@ -8,6 +8,7 @@ import numpy as np
 # A message's status is that of MIDI, or one of these.
 SET_CONTROL = 1  # `first` is the port, and `value` its value
 SELECT_PROGRAM = 2  # `first` is the bank, and `second` the program
+LOCATE = 3  # `first` is the address of the transport's new `Position`
 
 NOTE_OFF, NOTE_ON, KEY_PRESSURE, CONTROLLER, PROGRAM_CHANGE, CHANNEL_PRESSURE, PITCH_BEND = range(0x80, 0xF0, 0x10)
 SUSTAIN, ALL_SOUND_OFF, ALL_NOTES_OFF = 64, 120, 123

@@ -9,30 +9,35 @@ from collections.abc import Iterator
 
 from numdssi._model.errors import Error
 
+from .tempo import Change
+
 MAX_BYTES = 32 << 20
-_META, _END_OF_TRACK, _SET_TEMPO = 0xFF, 0x2F, 0x51
+_META, _END_OF_TRACK, _SET_TEMPO, _TIME_SIGNATURE = 0xFF, 0x2F, 0x51, 0x58
+_SHORTEST_BEAT = 7  # as a power of two
 _SYSTEM_DATA_BYTES = {0xF1: 1, 0xF2: 2, 0xF3: 1}
 
 Timed = tuple[float, int, int, int]
 """Seconds, the status and two data bytes."""
+Song = tuple[list[Timed], float, list[Change]]
+"""The voice messages in order, the length in seconds, and the changes of tempo and time signature."""
 
 
 def data_bytes_of(status: int) -> int:
     return 1 if 0xC0 <= status < 0xE0 else 2
 
 
-def read_midi(path: str | os.PathLike[str]) -> tuple[list[Timed], float]:
-    """A file's voice messages in order, and its length in seconds."""
+def read_midi(path: str | os.PathLike[str], bpm: float | None = None) -> Song:
+    """With `bpm`, the file is played at that tempo in place of its own."""
     name = os.fspath(path)
     try:
         with open(name, "rb") as file:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise Error(f"cannot read {name}: {error.strerror}") from None
-    return parse_midi(data, name)
+    return parse_midi(data, name, bpm)
 
 
-def parse_midi(data: bytes, name: str) -> tuple[list[Timed], float]:
+def parse_midi(data: bytes, name: str, bpm: float | None = None) -> Song:
     start = _find_header(data, name)
     kind, count, division = (int.from_bytes(data[at : at + 2], "big") for at in range(start + 8, start + 14, 2))
     if kind > 1 and count > 1:
@@ -48,7 +53,7 @@ def parse_midi(data: bytes, name: str) -> tuple[list[Timed], float]:
             what, at = error.args
             raise Error(f"{name} is damaged: track {number} has {what} at byte {first + at}") from None
     events.sort(key=lambda event: event[0])
-    return _in_seconds(events, division, name)
+    return _in_seconds(events, division, name, bpm)
 
 
 def _find_header(data: bytes, name: str) -> int:
@@ -91,7 +96,7 @@ def _quantity(track: bytes, at: int) -> tuple[int, int]:
 
 
 def _events(track: bytes) -> Iterator[tuple[int, int, int, int]]:
-    """The tick, status and data of each voice message, tempo change and end of track."""
+    """The tick, status and data of each voice message, tempo, time signature and end of track."""
     at = tick = running = 0
     while at < len(track):
         delta, at = _quantity(track, at)
@@ -113,6 +118,8 @@ def _events(track: bytes) -> Iterator[tuple[int, int, int, int]]:
             size, at = _quantity(track, at + 1)
             if kind == _SET_TEMPO and size == 3:
                 yield tick, _META, _SET_TEMPO, int.from_bytes(track[at : at + 3], "big")
+            elif kind == _TIME_SIGNATURE and size >= 2 and track[at] and track[at + 1] <= _SHORTEST_BEAT:
+                yield tick, _META, _TIME_SIGNATURE, track[at] << 8 | track[at + 1]
         elif status in (0xF0, 0xF7):
             size, at = _quantity(track, at)
         else:
@@ -123,22 +130,29 @@ def _events(track: bytes) -> Iterator[tuple[int, int, int, int]]:
     yield tick, _META, _END_OF_TRACK, 0
 
 
-def _in_seconds(events: list[tuple[int, int, int, int]], division: int, name: str) -> tuple[list[Timed], float]:
+def _in_seconds(events: list[tuple[int, int, int, int]], division: int, name: str, bpm: float | None = None) -> Song:
     # Time is a whole number of units, so that the same music gives the same frames at any resolution.
+    units_per_tick: float
     is_smpte = division >= 0x8000
     if is_smpte:
         frames, ticks = 256 - (division >> 8), division & 0xFF
         units_per_tick, units_per_second = (1001, 30000 * ticks) if frames == 29 else (1, frames * ticks)
     else:
-        units_per_tick, units_per_second = 500_000, division * 1_000_000
+        units_per_tick, units_per_second = 60e6 / bpm if bpm else 500_000, division * 1_000_000
     if not units_per_second:
         raise Error(f"{name} is damaged: its header gives no ticks to a beat or frame")
-    messages, units, last_tick = [], 0, 0
+    messages, changes, last_tick = [], [Change(bpm=bpm or 120.0)], 0
+    units: float = 0
     for tick, status, first, second in events:
         units += (tick - last_tick) * units_per_tick
-        last_tick = tick
+        seconds, last, last_tick = units / units_per_second, changes[-1], tick
         if status != _META:
-            messages.append((units / units_per_second, status, first, second))
-        elif first == _SET_TEMPO and second and not is_smpte:
-            units_per_tick = second
-    return messages, units / units_per_second
+            messages.append((seconds, status, first, second))
+            continue
+        beat = last.beat + (seconds - last.seconds) * last.bpm / 60 if is_smpte else tick / division
+        if first == _TIME_SIGNATURE:
+            changes.append(Change(seconds, beat, last.bpm, beat, second >> 8, 1 << (second & 255)))
+        elif first == _SET_TEMPO and second and not bpm:
+            changes.append(last._replace(seconds=seconds, beat=beat, bpm=60e6 / second))
+            units_per_tick = units_per_tick if is_smpte else second
+    return messages, units / units_per_second, list({change.seconds: change for change in changes}.values())

@@ -13,7 +13,7 @@ import numpy as np
 
 from numdssi._model.errors import Error
 
-from . import messages
+from . import messages, tempo
 from .messages import CONTROLLER, NOTE_OFF, NOTE_ON, SUSTAIN
 from .midi_files import Timed, data_bytes_of, parse_midi, read_midi
 
@@ -73,20 +73,26 @@ PHRASE_NAME = "a C major arpeggio"
 
 def schedule(midi: Any, sample_rate: int) -> tuple[np.ndarray, int]:
     """MIDI as messages, and the frames that it lasts."""
+    return perform(midi, sample_rate)[:2]
+
+
+def perform(midi: Any, sample_rate: int, bpm: Any = None) -> tuple[np.ndarray, int, list[tempo.Change]]:
+    """Those, and the song's tempo: `bpm`, or else that of a file."""
+    bpm, changes = tempo.check_bpm(bpm), tempo.steady(bpm)
     if isinstance(midi, str | os.PathLike):
-        timed, seconds = read_midi(midi)
+        timed, seconds, changes = read_midi(midi, bpm)
     elif isinstance(midi, bytes):
-        timed, seconds = parse_midi(midi, "the MIDI data")
+        timed, seconds, changes = parse_midi(midi, "the MIDI data", bpm)
     elif hasattr(midi, "ticks_per_beat"):  # a mido.MidiFile
         midi.save(file=(saved := io.BytesIO()))
-        timed, seconds = parse_midi(saved.getvalue(), "the MIDI file")
+        timed, seconds, changes = parse_midi(saved.getvalue(), "the MIDI file", bpm)
     else:
         timed = _listed([midi] if isinstance(midi, Note) else midi, sample_rate)
         seconds = max((each[0] for each in timed), default=0.0)
     if seconds > MAX_SECONDS:
         raise Error(f"the MIDI lasts {seconds / 3600:.0f} hours, and the limit is {MAX_SECONDS // 3600}")
     rows = ((frame_at(time, sample_rate), *rest) for time, *rest in timed)
-    return messages.of(rows), frame_at(seconds, sample_rate)  # type: ignore[arg-type]
+    return messages.of(rows), frame_at(seconds, sample_rate), changes  # type: ignore[arg-type]
 
 
 def _listed(midi: Any, sample_rate: int) -> list[Timed]:

@@ -12,7 +12,7 @@ import numpy as np
 from numdssi._model.errors import Error
 from numdssi._model.spec import PortKind
 
-from . import messages, notes
+from . import messages, midi_output, notes
 from .audio_files import ArrayReader, Reader, open_audio
 from .automation import Curve, is_moving
 from .controls import find_port
@@ -72,6 +72,7 @@ class Rendering:
         midi: Any,
         seconds: float | None,
         tail: bool | float,
+        bpm: float | None = None,
     ) -> None:
         self.sample_rate, self._reader, self._label = sample_rate, reader, plugin.info.label
         self._tail = tail if tail is True else notes.check_seconds("the tail", tail)
@@ -81,7 +82,8 @@ class Rendering:
         self._wiring = Wiring.of(plugin, reader.channels) if reader else Wiring()
         if self._wiring.mixes_down:
             self.remarks.append(f"{self._label} has one input, so the channels are mixed down to it")
-        self._plan(midi, seconds)
+        self._sent: list[tuple[np.ndarray, int]] = []
+        self._plan(midi, seconds, bpm)
         settings = self._automate(plugin, settings)
         with contextlib.ExitStack() as stack:
             copies = range(self._wiring.copies)
@@ -89,11 +91,13 @@ class Rendering:
                 stack.enter_context(contextlib.closing(Hosted(plugin, sample_rate, settings))) for _ in copies
             ]
             self.channels = self._copies[0].outputs * len(copies)
+            for hosted in self._copies:
+                hosted.follow(self._changes)
             self._review_midi(settings)
             self.close = stack.pop_all().close
 
-    def _plan(self, midi: Any, seconds: float | None) -> None:
-        played, self._least = notes.schedule(() if midi is None else midi, self.sample_rate)
+    def _plan(self, midi: Any, seconds: float | None, bpm: float | None) -> None:
+        played, self._least, self._changes = notes.perform(() if midi is None else midi, self.sample_rate, bpm)
         self._most = None
         if seconds is not None:
             self._least = self._most = notes.frame_at(notes.check_seconds("seconds", seconds), self.sample_rate)
@@ -127,6 +131,15 @@ class Rendering:
         is_set = settings.controls or settings.program is not None
         if is_set and np.any(kinds == messages.PROGRAM_CHANGE) and hosted.programs:
             self.remarks.append("the MIDI changes programs, which may undo the program and the controls that you set")
+
+    def midi_out(self) -> list[midi_output.Sent]:
+        """What the plugin has sent, with its latency taken out, and with a release of all that it leaves down."""
+        rate = self.sample_rate
+        sent = [each for words, start in self._sent for each in midi_output.timed(words, start - self._latency, rate)]
+        return sent + midi_output.releases(sent, max(self._position - self._latency, 0) / rate)
+
+    def write_midi(self, path: str | os.PathLike[str]) -> None:
+        midi_output.write_midi(path, self.midi_out(), self._changes)
 
     def __iter__(self) -> Iterator[np.ndarray]:
         early = None
@@ -192,10 +205,17 @@ class Rendering:
                 self._faults.add(fault)
                 span = f"{start / self.sample_rate:.2f} s and {end / self.sample_rate:.2f} s"
                 self.warnings.append(f"{fault} (first between {span}; each block with a fault is silent)")
+        if len(self._copies[0].sent):
+            self._sent.append((self._copies[0].sent.copy(), start))
         if not start:
             self._latency = self._copies[0].latency
         self._position = end
         return targets
+
+
+def require_midi_out(plugin: Plugin) -> None:
+    if not plugin.info.sends_midi:
+        raise Error(f"{plugin.info.label} sends no MIDI", remedy="Declare an output, as in notes = numdssi.MidiOut().")
 
 
 def rate_for(reader: Reader | None, sample_rate: Any) -> int:
@@ -218,6 +238,8 @@ def render(
     program: str | int | tuple[int, int] | None = None,
     label: str | None = None,
     interpret: bool = False,
+    bpm: float | None = None,
+    midi_out: list[midi_output.Sent] | str | os.PathLike[str] | None = None,
 ) -> np.ndarray:
     """Run a fresh instance of a plugin, and return float32 `(channels, frames)` with its latency taken out.
 
@@ -226,7 +248,12 @@ def render(
 
     The result lasts `seconds`, or else as long as the audio, or else as long as the MIDI and its release. `tail=True`
     goes on until the sound has died away, and a number adds so many seconds.
+
+    The transport plays at `bpm`, or else as a MIDI file says; with neither, it is stopped. `midi_out` takes the MIDI
+    that the plugin sends: a file to write, or a list to which `(bytes, seconds)` are added.
     """
+    if not isinstance(midi_out, list | str | os.PathLike | None):
+        raise Error(f"midi_out is {midi_out!r}", remedy="Give a list to fill, or the name of a file.")
     if isinstance(plugin, Instance):
         raise Error(
             "render starts an instance of its own", remedy="Give it what you loaded, or call the instance's process."
@@ -240,15 +267,21 @@ def render(
             reader = ArrayReader(audio, rate_for(None, sample_rate))
         rate = rate_for(reader, sample_rate)
         found = only_plugin(find(plugin, label), interpret)
+        if midi_out is not None:
+            require_midi_out(found)
         if reader is None and midi is None and seconds is None:
             if not found.info.takes_midi:
                 raise Error(f"there is nothing for {found.info.label} to work on", remedy="Give audio, or seconds.")
             midi = notes.PHRASE
         tail = reader is None and seconds is None if tail is None else tail
         rendering = stack.enter_context(
-            contextlib.closing(Rendering(found, rate, settings, reader, midi, seconds, tail))
+            contextlib.closing(Rendering(found, rate, settings, reader, midi, seconds, tail, bpm))
         )
         blocks = [np.zeros((rendering.channels, 0), np.float32), *rendering]
+    if isinstance(midi_out, list):
+        midi_out += rendering.midi_out()
+    elif midi_out is not None:
+        rendering.write_midi(midi_out)
     result = np.empty((rendering.channels, sum(block.shape[1] for block in blocks)), np.float32)
     np.concatenate(blocks, axis=1, out=result)
     for text in rendering.warnings:

@@ -22,6 +22,7 @@ from ..host import engine_code
 from ..host import messages as midi
 from ..host.engine import BLOCK
 from ..host.messages import Message
+from . import surroundings
 from .records import BATCH, REPLAYED, RING, JackMidiEvent, Loop, Player, Rack
 
 _LOUDEST = 16.0  # 24 dB over full scale, past which a sample is muted
@@ -161,7 +162,8 @@ def read_inputs(player: Player, period: int, start: int, frames: int) -> None:
 
 
 @native
-def run_rack(player: Player, rack: Rack, frames: int, replayed: int) -> None:
+def run_rack(player: Player, rack: Rack, start: int, frames: int, replayed: int) -> None:
+    surroundings.prepare(player, rack, start)
     for index in range(rack.unit_count):
         engine_code.process(
             rack.units[index], frames, player.batch + (REPLAYED - replayed), replayed + player.batch_count
@@ -218,9 +220,9 @@ def play_block(player: Player, period: int, start: int, frames: int) -> None:
         add_from_jack(player, player.get_buffer(player.midi_port, period), start, frames)
         follow_keyboards(player)
         read_inputs(player, period, start, frames)
-        run_rack(player, player.current, frames, replayed)
+        run_rack(player, player.current, start, frames, replayed)
     if player.fading:
-        run_rack(player, player.fading, frames, 0)
+        run_rack(player, player.fading, start, frames, 0)
     write_outputs(player, period, start, frames)
     player.fade_left = max(player.fade_left - frames, 0)
     if player.fading and not player.fade_left:
@@ -230,6 +232,7 @@ def play_block(player: Player, period: int, start: int, frames: int) -> None:
 
 @native(export="on_period")
 def on_period(period: u32, player: Player) -> i32:
+    surroundings.begin_period(player, period)
     for start in range(0, period, BLOCK):
         play_block(player, period, start, min(period - start, BLOCK))
     atomic_add(player.periods, 1)

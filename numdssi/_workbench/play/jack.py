@@ -60,6 +60,10 @@ class Client:
         """PipeWire changes it while clients run."""
         return int(self._jack.jack_get_sample_rate(self._client))
 
+    @property
+    def pointer(self) -> int:
+        return int(self._client or 0)
+
     def address_of(self, function: str) -> int:
         return ctypes.cast(getattr(self._jack, f"jack_{function}"), c_void_p).value or 0
 

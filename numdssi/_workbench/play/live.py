@@ -100,11 +100,15 @@ class Live:
 
     def _make_player(self) -> records.Player:
         player = records.Player(fade_frames=max(1, round(FADE_SECONDS * self.sample_rate)))
+        player.client = self._client.pointer
         player.midi_port = self._client.register("midi_in", jack.MIDI, jack.INPUT)
         functions = {
             "get_buffer": "port_get_buffer",
             "count_events": "midi_get_event_count",
             "get_event": "midi_event_get",
+            "clear_events": "midi_clear_buffer",
+            "write_event": "midi_event_write",
+            "query_transport": "transport_query",
         }
         for field, function in functions.items():
             engine.point(player, field, self._client.address_of(function))
@@ -125,6 +129,8 @@ class Live:
             player.input_ports[index] = self._client.register(f"in_{index + 1}", jack.AUDIO, jack.INPUT)
         for index in outputs:
             player.output_ports[index] = self._client.register(f"out_{index + 1}", jack.AUDIO, jack.OUTPUT)
+        if self.info.sends_midi and not player.midi_out_port:
+            player.midi_out_port = self._client.register("midi_out", jack.MIDI, jack.OUTPUT)
         self._call("set_port_counts", inputs.stop, outputs.stop)
         for index, speaker in zip(outputs, speakers[outputs.start :], strict=False):
             self._client.connect(player.output_ports[index], speaker)
@@ -305,6 +311,10 @@ class Live:
         return found
 
     def close(self) -> None:
+        if self._player.midi_out_port and self._client.pointer:
+            self._player.is_ending, periods = 1, self._player.periods
+            with contextlib.suppress(Stopped):  # for the releases to be sent, and read
+                self._wait(lambda: self._player.periods > periods + 2)
         self._client.close()  # first, so that the callback has stopped
         for rack in self._racks:
             rack.close()

@@ -1,6 +1,20 @@
 """What Python and the process callback share."""
 
-from ctypes import CFUNCTYPE, POINTER, Structure, c_float, c_int, c_int64, c_size_t, c_ubyte, c_uint32, c_void_p
+from ctypes import (
+    CFUNCTYPE,
+    POINTER,
+    Structure,
+    c_double,
+    c_float,
+    c_int,
+    c_int64,
+    c_size_t,
+    c_ubyte,
+    c_uint32,
+    c_void_p,
+)
+
+from numdssi._model.surroundings import Outlet, Position
 
 from ..host.engine import Unit
 from ..host.messages import Message
@@ -16,6 +30,15 @@ REPLAYED = 16 * (128 + 128 + 1)
 
 class JackMidiEvent(Structure):
     _fields_ = [("time", c_uint32), ("size", c_size_t), ("buffer", POINTER(c_ubyte))]
+
+
+class JackPosition(Structure):
+    _fields_ = [
+        *(("unique_1", c_int64), ("usecs", c_int64), ("frame_rate", c_uint32), ("frame", c_uint32), ("valid", c_int)),
+        *(("bar", c_int), ("beat", c_int), ("tick", c_int), ("bar_start_tick", c_double)),
+        *(("beats_per_bar", c_float), ("beat_type", c_float), ("ticks_per_beat", c_double)),
+        *(("beats_per_minute", c_double), ("unused", c_int64 * 8)),
+    ]
 
 
 class Loop(Structure):
@@ -57,7 +80,17 @@ class Player(Structure):
         ("get_buffer", CFUNCTYPE(c_void_p, c_void_p, c_uint32)),
         ("count_events", CFUNCTYPE(c_uint32, c_void_p)),
         ("get_event", CFUNCTYPE(c_int, POINTER(JackMidiEvent), c_void_p, c_uint32)),
+        ("clear_events", CFUNCTYPE(None, c_void_p)),
+        ("write_event", CFUNCTYPE(c_int, c_void_p, c_uint32, c_void_p, c_size_t)),
+        ("query_transport", CFUNCTYPE(c_int, c_void_p, POINTER(JackPosition))),
+        ("client", c_void_p),
+        ("position", Position),
         ("midi_port", c_void_p),
+        ("midi_out_port", c_void_p),  # null until a build sends MIDI
+        ("midi_out", c_void_p),  # its buffer for this period
+        ("block_start", c_int64),
+        ("outlet", Outlet),
+        ("is_ending", c_int64),
         ("input_ports", c_void_p * MAX_CHANNELS),
         ("output_ports", c_void_p * MAX_CHANNELS),
         ("input_count", c_int64),
