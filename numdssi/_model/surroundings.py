@@ -31,6 +31,7 @@ class Position(Structure):
         # Where the host last put it, and the frames since, so that no error builds up.
         ("first_beat", c_double),
         ("first_frame", c_int64),
+        ("first_bpm", c_double),
         ("elapsed", c_int64),
     ]
 

@@ -2,16 +2,17 @@
 
 from numdssi._model.surroundings import STOPPED, Position
 
-from .native import libc, native, sizeof
+from .native import libc, native, offsetof
 
 _FARTHEST = 1e12
 _TOLERANCE = 1e-6  # for hosts' rounding, in bars or frames
+_TICK = 1.01 / 1920  # of a quarter note
 
 
 @native
 def stop(position: Position) -> None:
     """As it is with no word from the host."""
-    libc.memset(position, 0, sizeof(Position))
+    libc.memset(position, 0, offsetof(Position, "first_beat"))
     position.bpm, position.beats_per_bar, position.beat_unit = STOPPED.bpm, STOPPED.beats_per_bar, STOPPED.beat_unit
 
 
@@ -40,7 +41,19 @@ def settle(position: Position, sample_rate: int) -> None:
         position.beat = position.frame * position.bpm / (60 * sample_rate)
     if not abs(position.bar_start) < _FARTHEST:
         position.bar_start = 0.0
-    position.first_beat, position.first_frame, position.elapsed = position.beat, position.frame, 0
+    # Ardour and JACK round the beat to a tick. Counting on from before keeps it from stepping back over a note.
+    elapsed = position.frame - position.first_frame
+    counted = position.first_beat + elapsed * position.bpm / (60 * sample_rate)
+    if (
+        elapsed > 0
+        and position.speed == 1
+        and position.bpm == position.first_bpm
+        and abs(counted - position.beat) < _TICK
+    ):
+        position.beat, position.elapsed = counted, elapsed
+    else:
+        position.first_beat, position.first_frame = position.beat, position.frame
+        position.first_bpm, position.elapsed = position.bpm, 0
     _find_bar(position)
 
 

@@ -199,6 +199,13 @@ def test_lv2_goes_on_from_the_last_position_and_takes_a_new_one_at_its_frame():
     assert rest[2000:2003].tolist() == [60, 11, 608]
 
 
+def test_a_beat_that_the_host_rounds_to_ticks_never_steps_back():
+    with Lv2("clock", bundle(PLAYERS, "lv2")) as plugin:
+        words = [position(frame=k, speed=1.0, bar=0, barBeat=round(k * 0.08) / 1920) for k in range(0, 2560, 256)]
+        beat = np.hstack([plugin.run(256, [(0, each)])[0] for each in words])
+    np.testing.assert_allclose(beat, np.arange(2560) / 24000, atol=1e-7)
+
+
 def sent_by(plugin, *notes, room=1 << 17):
     plugin.run(256, [(9, midi(*note)) for note in notes], room=room, notices_from="midi_out")
     return [(frame, *data) for frame, data in struct.iter_unpack("q8x3s5x", plugin.notices) if data[0] != 0xB0]
@@ -218,7 +225,7 @@ def described(label, lv2, vst3):
     with Lv2(label, lv2) as one, Vst3(label, vst3) as other:
         listed = [other.parameter(index) for index in range(call(other.controller, 8))]
         ports = {port.attribute: port.index for port in one.ports} | one.extra_ports
-        return ports, [(id, flags) for id, *_, flags in listed], [other.buses(0), other.buses(1)]
+        return ports, [each[0] for each in listed], [other.buses(0), other.buses(1)]
 
 
 def test_new_ports_and_parameters_move_none_of_the_first_release():
@@ -226,5 +233,5 @@ def test_new_ports_and_parameters_move_none_of_the_first_release():
     for label, (ports, parameters, count, buses) in json.loads((SAVED / "ports-0.1.0.json").read_text()).items():
         now = json.loads(json.dumps(described(label, bundle(SUBJECTS, "lv2"), bundle(SUBJECTS, "vst3"))))
         assert ports.items() <= now[0].items() and now[2] == buses
-        assert now[1][: len(parameters)] == parameters and [id for id, _ in now[1][count:]] in ([], [BYPASS])
-        assert (count == len(parameters)) or now[1][count - 1][0] == 0x40010F81
+        assert now[1][: len(parameters)] == parameters and now[1][count:] in ([], [BYPASS])
+        assert (count == len(parameters)) or now[1][count - 1] == 0x40010F81

@@ -40,7 +40,8 @@ def test_notes_and_echoes_fall_on_the_beat_and_bypass_is_dry(format, tmp_path):
     heard = daw.export()[0]
     assert "numdssi: " not in daw.log
     ticks = np.flatnonzero(abs(heard[: 2 * BEAT]) > 1e-3)
-    assert ticks.tolist() == [BEAT + step * BEAT // 4 for step in range(4)]
+    assert np.diff(ticks).tolist() == [BEAT // 4] * 3
+    assert abs(ticks[0] - BEAT) <= BEAT / 1920  # Ardour tells the beat only to a tick
     np.testing.assert_allclose(heard[ticks] * 128, [60, 64, 60, 64], atol=1e-3)
     np.testing.assert_allclose(heard[2 * BEAT :][: len(noise)], noise, atol=1e-6)
     assert np.flatnonzero(abs(heard[3 * BEAT :]) > 1e-3).tolist() == [0, BEAT, 2 * BEAT]

@@ -258,7 +258,7 @@ def test_with_no_server_it_says_how_to_get_one():
 
 
 def test_a_plugin_follows_jacks_transport_and_sends_midi_that_ends_with_it(jack, tmp_path):
-    with Player(jack, tmp_path, built(PLAYERS), "--label", "baked") as player:
+    with Player(jack, tmp_path, f"{built(PLAYERS)}:baked") as player:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "env": jack, "text": True}
         line = ["stdbuf", "-oL", tool("jack_midi_dump"), "-a", "dump"]
         with (

@@ -18,6 +18,7 @@ REQUIREMENTS = (
 )
 _LOOPING = abi.CYCLE_ACTIVE | abi.CYCLE_VALID
 _NO_NOTE_ID = -1
+_ROUNDING = 1e-3
 
 
 @native(inline=False)
@@ -28,12 +29,14 @@ def locate(shell: Shell, context: abi.ProcessContext) -> None:
         return
     position.speed, position.frame = context.state & abi.PLAYING != 0, context.projectTimeSamples
     position.beat = context.projectTimeMusic if context.state & abi.PROJECT_TIME_MUSIC_VALID else NAN
-    if context.state & abi.BAR_POSITION_VALID:
-        position.bar_start = context.barPositionMusic
     if context.state & abi.TEMPO_VALID:
         position.bpm = context.tempo
     if context.state & abi.TIME_SIG_VALID:
         position.beats_per_bar, position.beat_unit = context.timeSigNumerator, context.timeSigDenominator
+    # Ardour gives four quarter notes to every bar, which soon lies outside the real one.
+    is_near = -_ROUNDING < position.beat - context.barPositionMusic < transport.bar_length(position) + _ROUNDING
+    if context.state & abi.BAR_POSITION_VALID and is_near:
+        position.bar_start = context.barPositionMusic
     if context.state & _LOOPING == _LOOPING:
         position.loop_start, position.loop_end = context.cycleStartMusic, context.cycleEndMusic
     transport.settle(position, shell.sample_rate)
