@@ -9,12 +9,13 @@ from collections.abc import Iterable, Sequence
 from ..analyses.linear import System
 from .values import Values
 
-LANES = 4
+GROUP, LANES = 8, 4
 _ZERO, _ONE = "zeroinitializer", "1.0"
 _CONSTANT = -1
 _ROW = 12  # a response to one sample or state, after four zeros
 _LEAST_MARGIN = "0x3E70000000000000"  # 2**-24
 
+Vectors = list[str]
 Form = dict[int, str]
 """The coefficient of each state and input that a value is made from, by their numbers, and its `_CONSTANT` term."""
 
@@ -93,19 +94,28 @@ class Doubles(Values):
         }
 
 
-class Group:
-    """One sample after another, as written. Each state is held in every lane of a vector."""
+def joined(lanes: Values, parts: Sequence[str]) -> str:
+    """Vectors of float64 end to end. Their number is a power of two."""
+    if len(parts) == 1:
+        return parts[0]
+    pairs = zip(parts[::2], parts[1::2], strict=True)
+    longer = [lanes.shuffle("double", *pair, range(2 * lanes.width)) for pair in pairs]
+    return joined(Values(lanes.work, 2 * lanes.width, ""), longer)
 
-    size, table_size = 8, 0
+
+class Group:
+    """One sample after another, as written."""
+
+    table_size = 0
 
     def __init__(self, system: System, lanes: Doubles) -> None:
         self.system, self.lanes, self.writer = system, lanes, lanes.writer
-        self.scalar = Doubles(lanes.work, 1, "")
+        self.scalar, self.whole = Doubles(lanes.work, 1, ""), Doubles(lanes.work, GROUP, "")
 
     def serially(
         self, states: Sequence[str], inputs: Sequence[str], fixed: Sequence[str], outputs: Sequence[str], count: str
     ) -> list[str]:
-        """The states after `count` samples, which is not zero. These states are scalars."""
+        """The states after `count` samples, which is not zero. Here they are scalars, and the samples are in memory."""
         writer, scalar, system = self.writer, self.scalar, self.system
         places, counter = [writer.variable("double", each) for each in states], writer.variable("i64", "0")
         top = writer.enter("sample")
@@ -120,12 +130,18 @@ class Group:
         writer.leave_if(writer.value(f"icmp ult i64 {following}, {count}"), top)
         return [values[number] for number in system.following]
 
-    def write(
-        self, states: Sequence[str], inputs: Sequence[str], fixed: Sequence[str], outputs: Sequence[str], table: str
-    ) -> list[str]:
-        """`inputs` and `outputs` point to the group's samples. Returns the states after it."""
-        scalars = [self.lanes.lane(each, 0) for each in states]
-        return [self.lanes.spread("double", each) for each in self.serially(scalars, inputs, fixed, outputs, "8")]
+    def write(self, states: Vectors, inputs: Vectors, fixed: Sequence[str], table: str) -> tuple[Vectors, Vectors]:
+        """The outputs, and the states after the group. A state is held in each of `LANES` lanes."""
+        whole, scalars = self.whole, [self.lanes.lane(each, 0) for each in states]
+        given, taken = (
+            [self.writer.buffer(whole.kind, "serial") for _ in each] for each in (inputs, self.system.outputs)
+        )
+        for value, row in zip(inputs, given, strict=True):
+            whole.write(value, row)
+        after = self.serially(scalars, given, fixed, taken, str(GROUP))
+        outputs = [*map(whole.read, taken)]
+        self.writer.release(*given, *taken)
+        return outputs, [self.lanes.spread("double", each) for each in after]
 
 
 class FixedGroup(Group):
@@ -136,15 +152,15 @@ class FixedGroup(Group):
         self.order, self.variables = len(system.states), len(system.states) + len(system.inputs)
         self.period = 1 << (self.order - 1).bit_length()  # of the states, in the lanes of one vector
         self._states_at = len(system.outputs) * (self.variables + 1) * _ROW
-        self.table_size = self._states_at + (self.variables + 1) * self.size * self.period
+        self.table_size = self._states_at + (self.variables + 1) * GROUP * self.period
         self.keys: list[int] = []
 
     def _response(self, output: int, key: int) -> int:
-        return (output * (self.variables + 1) + key + 1) * _ROW + _ROW - self.size
+        return (output * (self.variables + 1) + key + 1) * _ROW + _ROW - GROUP
 
     def _remainder(self, key: int, age: int) -> int:
         """Where the table has what is left in the states after so many more samples."""
-        return self._states_at + ((key + 1) * self.size + age) * self.period
+        return self._states_at + ((key + 1) * GROUP + age) * self.period
 
     def tabulate(self, fixed: Sequence[str], table: str) -> str:
         """Play a unit of each variable, one in each lane. Returns whether the table is accurate enough to use."""
@@ -170,7 +186,7 @@ class FixedGroup(Group):
         for key in range(self.variables):
             writer.put(lanes.kind, rows[key] if key < self.order else _ZERO, places[key])
         writer.put("i64", following := writer.value(f"add nuw i64 {age}, 1"), counter)
-        writer.leave_if(writer.value(f"icmp ult i64 {following}, {self.size}"), top)
+        writer.leave_if(writer.value(f"icmp ult i64 {following}, {GROUP}"), top)
         return self._has_margin(self._rows(forms)) if system.is_double else "true"
 
     def _rows(self, forms: Sequence[Form]) -> list[Form]:
@@ -194,15 +210,30 @@ class FixedGroup(Group):
             margin = self.scalar.choose("double", is_less, gap, margin)
         return self.writer.value(f"fcmp ogt double {margin}, {_LEAST_MARGIN}")
 
-    def write(
-        self, states: Sequence[str], inputs: Sequence[str], fixed: Sequence[str], outputs: Sequence[str], table: str
-    ) -> list[str]:
-        lanes, system, last = self.lanes, self.system, self.size - 1
+    def _samples(self, inputs: Vectors) -> list[tuple[int, int, str]]:
+        """Each one's key, time and value in all lanes. A load spreads it for nothing, so the memory is hidden from LLVM."""
+        rows = [self.writer.buffer(self.whole.kind, "spread") for _ in inputs]
+        for value, row in zip(inputs, rows, strict=True):
+            self.whole.write(value, row)
+        hidden = [self.writer.value(f'call ptr asm "", "=r,0"(ptr {row}) nounwind memory(none)') for row in rows]
         samples = [
-            (self.order + number, time, lanes.spread("double", self.scalar.read(place, time)))
-            for time in range(self.size)
-            for number, place in enumerate(inputs)
+            (self.order + number, time, self.lanes.spread("double", self.scalar.read(row, time)))
+            for time in range(GROUP)
+            for number, row in enumerate(hidden)
         ]
+        self.writer.release(*rows)
+        return samples
+
+    def _ages(self, output: int) -> list[int] | None:
+        """How many samples old each state is as a copy of an output, if they all are that."""
+        ages = {output: -1}
+        for _ in range(self.order):
+            ages |= {state: ages[each] + 1 for state, each in enumerate(self.system.following) if each in ages}
+        following = [ages[each] + 1 for each in self.system.following if each in ages]
+        return following if len(following) == self.order and output >= self.order else None
+
+    def write(self, states: Vectors, inputs: Vectors, fixed: Sequence[str], table: str) -> tuple[Vectors, Vectors]:
+        lanes, system, last, samples = self.lanes, self.system, GROUP - 1, self._samples(inputs)
 
         def remainder(key: int, age: int) -> str:
             part = Doubles(lanes.work, self.period, "")
@@ -212,23 +243,26 @@ class FixedGroup(Group):
             return part.shuffle("double", value, "poison", [lane % self.period for lane in range(LANES)])
 
         driven = None  # what the samples leave in the states
-        for output, (place, number) in enumerate(zip(outputs, system.outputs.values(), strict=True)):
-            for start in range(0, self.size, LANES):
+        outputs = []
+        for output, number in enumerate(system.outputs.values()):
+            halves = []
+            for start in range(0, GROUP, LANES):
                 rows = {key: self._response(output, key) + start for key in self.keys}
                 value = lanes.total(
                     ((lanes.read(table, rows[key] - time), x) for key, time, x in samples if time < start + LANES),
                     lanes.read(table, rows[_CONSTANT]) if _CONSTANT in rows else _ZERO,
                 )
-                if system.following == [number] and start:
-                    driven = lanes.shuffle("double", value, "poison", [LANES - 1] * LANES)
-                value = lanes.total(((lanes.read(table, rows[key]), each) for key, each in enumerate(states)), value)
-                lanes.write(value, place, start)
+                if start and (ages := self._ages(number)):
+                    picks = [LANES - 1 - ages[lane % self.period % self.order] for lane in range(LANES)]
+                    driven = lanes.shuffle("double", value, "poison", picks)
+                halves.append(lanes.total(((lanes.read(table, rows[k]), each) for k, each in enumerate(states)), value))
+            outputs.append(joined(lanes, halves))
         driven = driven or lanes.total(
             ((remainder(key, last - time), x) for key, time, x in samples),
             remainder(_CONSTANT, last) if _CONSTANT in self.keys else _ZERO,
         )
         after = lanes.total(((remainder(key, last), each) for key, each in enumerate(states)), driven)
-        return [
+        return outputs, [
             lanes.shuffle("double", after, "poison", [lane - lane % self.period + key for lane in range(LANES)])
             for key in range(self.order)
         ]
@@ -237,13 +271,16 @@ class FixedGroup(Group):
 class MovingGroup(Group):
     """Each lane starts with its own sample's map from state to state, and is composed with those before it."""
 
-    size = LANES
+    def write(self, states: Vectors, inputs: Vectors, fixed: Sequence[str], table: str) -> tuple[Vectors, Vectors]:
+        halves, fixed = [], [self.lanes.spread("double", each) for each in fixed]
+        for start in range(0, GROUP, LANES):
+            given = [self.whole.shuffle("double", each, "poison", range(start, start + LANES)) for each in inputs]
+            outputs, states = self._half(states, [*given, *fixed])
+            halves.append(outputs)
+        return [joined(self.lanes, each) for each in zip(*halves, strict=True)], states
 
-    def write(
-        self, states: Sequence[str], inputs: Sequence[str], fixed: Sequence[str], outputs: Sequence[str], table: str
-    ) -> list[str]:
+    def _half(self, states: Vectors, given: Vectors) -> tuple[Vectors, Vectors]:
         lanes, system, keys = self.lanes, self.system, range(len(states))
-        given = [*map(lanes.read, inputs), *(lanes.spread("double", each) for each in fixed)]
         forms = lanes.forms(system, len(states), given)
 
         def applied(form: Form, values: Sequence[str]) -> str:
@@ -275,11 +312,11 @@ class MovingGroup(Group):
             ]
         after = [applied(row, states) for row in maps]
         before = [delayed(each, state, 1) for each, state in zip(after, states, strict=True)]
-        for place, number in zip(outputs, system.outputs.values(), strict=True):
-            is_state = number in system.following
-            lanes.write(after[system.following.index(number)] if is_state else applied(forms[number], before), place)
+        outputs = [
+            after[system.following.index(number)] if number in system.following else applied(forms[number], before)
+            for number in system.outputs.values()
+        ]
         if len(states) > 1:
-            return [*map(final, after)]
-        return [
-            applied({key: final(value) for key, value in maps[0].items()}, states)
-        ]  # the same, with less to wait for
+            return outputs, [*map(final, after)]
+        # The same, with less to wait for.
+        return outputs, [applied({key: final(value) for key, value in maps[0].items()}, states)]

@@ -16,8 +16,9 @@ from ..planning.plan import Mode, Plan, Scan
 from . import hazards, reductions
 from .assumptions import iterations_left, iterations_to_change
 from .chunks import Chunk
+from .groups import GROUP
 from .lanes import Lanes
-from .scans import ScanWriter
+from .scans import ScanWriter, open_scans
 from .values import Work
 from .writer import Writer
 
@@ -37,7 +38,9 @@ class RunWriter:
         self.wrapping = set() if plan.scans else wrapping_nodes(plan)  # a block may start at the wrap
         # The lanes of each version of the chunk, and whether it can leave some unused.
         self.widths = [(plan.width, False)]
-        if self.is_wide and plan.level.lanes >= 8:  # it has masked loads and stores
+        if plan.scans:
+            self.widths.append((GROUP, True))
+        elif self.is_wide and plan.level.lanes >= 8:  # it has masked loads and stores
             if plan.width > 4 * plan.level.lanes and self.graph.all_effects("loop"):  # or short blocks would be masked
                 self.widths.append((plan.width // 2, False))
             self.widths.append((max(plan.level.lanes, self.widths[-1][0] // 2), True))
@@ -76,13 +79,12 @@ class RunWriter:
             self.carried[phi] = writer.variable(phi.type, start)
         backs = {phi.back: phi for phi in graph.phis}
         self.carried.update({each: writer.variable(each.type) for each in graph.results if each not in backs})
-        for scan in self.scans.values():
-            scan.open(early, self.carried)
         done = writer.variable("i64", "0")
-        for width, is_partial in self.widths:
-            self._write_chunks(early, width, is_partial, iterations, reach, done)
-        for scan in self.scans.values():
-            scan.close(self.carried)
+        if self.scans:
+            self._write_scanned_chunks(early, iterations, reach, done)
+        else:
+            for width, is_partial in self.widths:
+                self._write_chunks(early, width, is_partial, iterations, reach, done)
 
         finished = writer.get("i64", done)
         final = Lanes(self.work, 1, fallback, early, writer.value(f"sub i64 {finished}, 1"))
@@ -168,6 +170,29 @@ class RunWriter:
                 delay = hazards.reach(hazard, early)
                 early.escape_if(early.writer.value(f"icmp ult i64 {delay}, {_SHORTEST_SCANNED_DELAY}"))
 
+    def _write_scanned_chunks(self, early: Lanes, iterations: str, reach: str, done: str) -> None:
+        """Full chunks start where a group does. Otherwise one partial chunk goes up to there, or to a guard that fails."""
+        writer, scans = self.work.writer, [*self.scans.values()]
+        open_scans(scans, early, self.carried)
+        most, end = writer.variable("i64", str(GROUP)), fresh("end")
+        top = writer.enter("aligned")
+        held = writer.get("i64", scans[0].held)
+        allowed = writer.value(f"sub i64 {writer.get('i64', most)}, {held}")
+        with writer.only_if(writer.value(f"icmp eq i64 {allowed}, {GROUP}")):
+            self._write_chunks(early, self.plan.width, False, iterations, reach, done)
+        start, rest = writer.get("i64", done), writer.value(f"sub i64 {GROUP}, {held}")
+        count = writer.least(writer.value(f"sub i64 {iterations}, {start}"), reach, rest, writer.get("i64", most))
+        writer.leave_if(writer.value(f"icmp eq i64 {count}, 0"), end)
+        stop = writer.value(f"add i64 {start}, {count}")
+        self._write_chunks(early, GROUP, True, stop, reach, done)
+        has_passed = writer.value(f"icmp eq i64 {writer.get('i64', done)}, {stop}")
+        half = writer.value(f"lshr i64 {count}, 1")
+        writer.put("i64", writer.value(f"select i1 {has_passed}, i64 {GROUP}, i64 {half}"), most)
+        writer.go(top)
+        writer.start(end)
+        for scan in scans:
+            scan.close(self.carried)
+
     def _write_chunks(self, early: Lanes, width: int, is_partial: bool, iterations: str, reach: str, done: str) -> None:
         plan, writer = self.plan, self.work.writer
         shape, end, skip = Lanes(self.work, width, ""), fresh("end"), fresh("skip")
@@ -183,19 +208,13 @@ class RunWriter:
             )
             for phi, reduction in plan.reductions.items()
         }
-        most = writer.variable("i64", str(width))
-        top, escape = writer.enter("chunk"), end
-        count = writer.least(room(), reach, writer.get("i64", most)) if is_partial else None
-        if count and self.scans:  # close in on the iteration that fails
-            with writer.aside("halve") as escape:
-                writer.put("i64", half := writer.value(f"lshr i64 {count}, 1"), most)
-                writer.leave_if(writer.value(f"icmp ne i64 {half}, 0"), top)
-                writer.go(end)
-        chunk = Chunk(self.work, self.carried, width, escape, early, writer.get("i64", done), count)
+        top = writer.enter("chunk")
+        count = writer.least(room(), reach, str(width)) if is_partial else None
+        chunk = Chunk(self.work, self.carried, width, end, early, writer.get("i64", done), count)
         chunk.write_all(totals, self.scans)
-        writer.put("i64", str(width), most)
         writer.put("i64", writer.value(f"add nuw nsw i64 {chunk.iteration}, {count or width}"), done)
-        writer.leave_if(writer.value(f"icmp uge i64 {room()}, {least}"), top)
+        if not (is_partial and self.scans):
+            writer.leave_if(writer.value(f"icmp uge i64 {room()}, {least}"), top)
         writer.go(end)
         writer.start(end)
         for phi, place in totals.items():

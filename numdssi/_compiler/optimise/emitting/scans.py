@@ -6,13 +6,13 @@ A memo is words of 8 bytes, which are all zero at first and after a reset:
            | the fixed values | the part group's inputs | the table of responses
 """
 
-import itertools
-from collections.abc import Sequence
+import functools
+from collections.abc import Collection, Sequence
 
 from ..ir.assembly import Instruction, fresh
 from ..ir.graph import Node
 from ..planning.plan import Scan
-from .groups import LANES, Doubles, FixedGroup, Group, MovingGroup
+from .groups import GROUP, LANES, Doubles, FixedGroup, Group, MovingGroup, Vectors, joined
 from .lanes import Lanes
 from .values import Values, Work
 
@@ -43,7 +43,7 @@ class ScanWriter:
         self._visible_at = _ANCHOR + len(system.states)
         self._fixed_at = self._visible_at + len(system.states)
         self._inputs_at = -(-(self._fixed_at + len(system.fixed)) // 8) * 8
-        self._table_at = self._inputs_at + self.group.size * len(system.inputs)
+        self._table_at = self._inputs_at + GROUP * len(system.inputs)
         words = -(-(self._table_at + self.group.table_size) // 8) * 8
         start = work.plan.memos.reserve(8 * words * scan.filters)
         self.memo = writer.value(f"getelementptr i8, ptr {writer.function.parameters[0].text}, i64 {start}")
@@ -55,7 +55,9 @@ class ScanWriter:
             writer.put("i64", writer.value(f"add i64 {turn}, 1"), turns)
             self.has_no_memo = writer.value(f"icmp uge i64 {turn}, {scan.filters}")
             self.memo = self.scalar.at(self.memo, writer.value(f"mul i64 {turn}, {words}"))
-        self._fixed: list[str] = []
+        self.held = self._word(_HELD)
+        """The place of the number of samples in the part group."""
+        self._fixed, self._visible, self._anchor, self._is_retuned = list[str](), list[str](), list[str](), ""
 
     def _word(self, index: int) -> str:
         return self.scalar.at(self.memo, index)
@@ -73,37 +75,47 @@ class ScanWriter:
             self.scalar.write(value, self.memo, index)
 
     def _escape_unless_finite(self, values: Sequence[str], lanes: Lanes) -> None:
-        zero = self.scalar.total((each, "0.0") for each in values)
+        zero = functools.reduce(
+            functools.partial(self.scalar.apply, "fadd"), (self.scalar.apply("fsub", each, each) for each in values)
+        )
         lanes.escape_if(self.writer.value(f"fcmp uno double {zero}, 0.0"))
 
-    def open(self, early: Lanes, carried: dict[Node, str]) -> None:
-        """Before a run: go on from the memo, or start again from the program's state if anything has changed."""
+    def has_changed(self, early: Lanes, carried: dict[Node, str], otherwise: str) -> str:
+        """Before a run: whether the memo no longer holds."""
         writer, system = self.writer, self.system
         self._fixed = [_widened(early, each, early.first(each)) for each in system.fixed]
-        states = [_widened(early, each, writer.get(each.type, carried[each])) for each in system.states]
+        self._visible = [_widened(early, each, writer.get(each.type, carried[each])) for each in system.states]
         is_new = writer.value(f"icmp eq i64 {writer.get('i64', self._word(_METHOD))}, 0")
-        is_retuned = self._differs(self._fixed, self._fixed_at, is_new)
-        with writer.only_if(self._differs(states, self._visible_at, is_retuned), is_rare=True):
-            self._escape_unless_finite(states, early)
-            self._record([*states, *states, *self._fixed], _ANCHOR)
-            writer.put("i64", "0", self._word(_HELD))
-            with writer.only_if(is_retuned):
-                is_accurate = "true"
-                if isinstance(self.group, FixedGroup):
-                    is_accurate = self.group.tabulate(self._fixed, self._word(self._table_at))
-                method = writer.value(f"select i1 {is_accurate}, i64 {_IN_LANES}, i64 {_SERIALLY}")
-                writer.put("i64", method, self._word(_METHOD))
+        self._is_retuned = self._differs(self._fixed, self._fixed_at, is_new)
+        return self._differs(self._visible, self._visible_at, writer.value(f"or i1 {otherwise}, {self._is_retuned}"))
 
-    def _anchor(self) -> list[str]:
-        return [self.scalar.read(self.memo, _ANCHOR + each) for each in range(len(self.system.states))]
+    def require_finite(self, early: Lanes) -> None:
+        self._escape_unless_finite(self._visible, early)
+
+    def restart(self) -> None:
+        """From the program's own state."""
+        writer = self.writer
+        self._record([*self._visible, *self._visible, *self._fixed], _ANCHOR)
+        writer.put("i64", "0", self.held)
+        with writer.only_if(self._is_retuned):
+            is_accurate = "true"
+            if isinstance(self.group, FixedGroup):
+                is_accurate = self.group.tabulate(self._fixed, self._word(self._table_at))
+            method = writer.value(f"select i1 {is_accurate}, i64 {_IN_LANES}, i64 {_SERIALLY}")
+            writer.put("i64", method, self._word(_METHOD))
+
+    def open(self) -> None:
+        anchor = (self.scalar.read(self.memo, _ANCHOR + each) for each in range(len(self.system.states)))
+        self._anchor = [self.writer.variable(self.lanes.kind, self.lanes.spread("double", each)) for each in anchor]
 
     def _held_inputs(self) -> list[str]:
-        return [self._word(self._inputs_at + self.group.size * each) for each in range(len(self.system.inputs))]
+        return [self._word(self._inputs_at + GROUP * each) for each in range(len(self.system.inputs))]
 
     def close(self, carried: dict[Node, str]) -> None:
         """After a run: give the program the state that the part group has reached."""
-        writer, system, anchor = self.writer, self.system, self._anchor()
-        places, held = [writer.variable("double", each) for each in anchor], writer.get("i64", self._word(_HELD))
+        writer, system, lanes = self.writer, self.system, self.lanes
+        self._record(anchor := [lanes.lane(writer.get(lanes.kind, each), 0) for each in self._anchor], _ANCHOR)
+        places, held = [writer.variable("double", each) for each in anchor], writer.get("i64", self.held)
         with writer.only_if(writer.value(f"icmp ne i64 {held}, 0")):
             reached = self.group.serially(anchor, self._held_inputs(), self._fixed, (), held)
             for place, value in zip(places, reached, strict=True):
@@ -113,59 +125,85 @@ class ScanWriter:
             self._record([_widened(self.scalar, state, value)], index)
 
     def write(self, chunk: Lanes) -> list[tuple[str, str, str]]:
-        """Give a chunk its outputs. Returns the type, value and place of what to store if it passes its guards."""
-        writer, system, size = self.writer, self.system, self.group.size
-        whole, part = Doubles(self.work, chunk.width, ""), Doubles(self.work, size, "")
-        inputs, outputs = (
-            [writer.buffer(f"[{chunk.width + 2 * size} x double]", "scan") for _ in streams]
-            for streams in (system.inputs, system.outputs)
-        )
-        held = writer.value(f"and i64 {writer.get('i64', self._word(_HELD))}, {size - 1}")
-        for product, row, earlier in zip(system.inputs, inputs, self._held_inputs(), strict=True):
-            factors = [_widened(chunk, each, chunk.wide(each)) for each in product]
-            value = whole.apply("fmul", *factors) if len(factors) > 1 else factors[0]
-            filler = whole.lane(value, 0)  # it is finite if the real samples are, even as a divisor
-            value = whole.choose("double", chunk.live, value, whole.spread("double", filler)) if chunk.live else value
-            part.write(part.read(earlier), row)
-            whole.write(value, row, held)
-            part.write(part.spread("double", filler), whole.at(row, held), chunk.width)
-        total = writer.value(f"add i64 {held}, {chunk.count or chunk.width}")
-        before, after = self._write_groups(inputs, outputs, total)
-        self._escape_unless_finite(after, chunk)  # a NaN would have spread to the samples before it
-        for node, row in zip(system.outputs, outputs, strict=True):
-            chunk.keep(node, _narrowed(chunk, node, writer.value(f"freeze {whole.kind} {whole.read(row, held)}")))
-        left = writer.value(f"and i64 {total}, {size - 1}")
-        is_whole, start = writer.value(f"icmp eq i64 {left}, 0"), writer.value(f"sub i64 {total}, {left}")
-        stores = [("i64", left, self._word(_HELD))]
-        for index, pair in enumerate(zip(after, before, strict=True), _ANCHOR):
-            stores.append(("double", self.scalar.choose("double", is_whole, *pair), self._word(index)))
-        stores += [(part.kind, part.read(row, start), to) for row, to in zip(inputs, self._held_inputs(), strict=True)]
-        writer.release(*inputs, *outputs)
-        return stores
+        """Give a chunk its outputs. Returns the type, value and place of what to store if it passes its guards.
 
-    def _write_groups(self, inputs: list[str], outputs: list[str], total: str) -> tuple[list[str], list[str]]:
-        """Returns the states before and after the last group."""
-        writer, lanes, end = self.writer, self.lanes, fresh("scanned")
-        places = [writer.variable(lanes.kind, lanes.spread("double", each)) for each in self._anchor()]
-        previous, counter = [writer.variable(lanes.kind) for _ in places], writer.variable("i64", "0")
+        A full chunk is of whole groups. A partial one goes no further than the end of the part group.
+        """
+        writer, system, lanes, whole = self.writer, self.system, self.lanes, Doubles(self.work, chunk.width, "")
+        factors = ([_widened(chunk, each, chunk.wide(each)) for each in product] for product in system.inputs)
+        inputs = [whole.apply("fmul", *each) if len(each) > 1 else each[0] for each in factors]
+        before, stores = [writer.get(lanes.kind, each) for each in self._anchor], []
+        if chunk.count:
+            held, places = writer.get("i64", self.held), self._held_inputs()
+            inputs = [self._appended(place, held, each, chunk) for place, each in zip(places, inputs, strict=True)]
+            stores += [(whole.kind, each, place) for place, each in zip(places, inputs, strict=True)]
+        outputs, after = self._groups(whole, before, inputs)
+        # A NaN would have spread to the samples before it.
+        self._escape_unless_finite([lanes.lane(each, 0) for each in after], chunk)
+        if chunk.count:
+            outputs = [self._window([(each, "0"), ("zeroinitializer", str(GROUP))], held) for each in outputs]
+            left = writer.value(f"and i64 {writer.value(f'add i64 {held}, {chunk.count}')}, {GROUP - 1}")
+            is_whole = writer.value(f"icmp eq i64 {left}, 0")
+            after = [
+                writer.value(f"select i1 {is_whole}, {lanes.kind} {new}, {lanes.kind} {old}")
+                for new, old in zip(after, before, strict=True)
+            ]
+            stores.append(("i64", left, self.held))
+        for node, value in zip(system.outputs, outputs, strict=True):
+            chunk.keep(node, _narrowed(chunk, node, value))
+        return stores + [(lanes.kind, value, place) for value, place in zip(after, self._anchor, strict=True)]
 
-        def loop(group: Group) -> None:
-            top = writer.enter("group")
-            index, before = writer.get("i64", counter), [writer.get(lanes.kind, each) for each in places]
-            given, taken = ([lanes.at(each, index) for each in rows] for rows in (inputs, outputs))
-            after = group.write(before, given, self._fixed, taken, self._word(self._table_at))
-            for place, value in zip(itertools.chain(previous, places), (*before, *after), strict=True):
-                writer.put(lanes.kind, value, place)
-            writer.put("i64", following := writer.value(f"add nuw i64 {index}, {group.size}"), counter)
-            writer.leave_if(writer.value(f"icmp ult i64 {following}, {total}"), top)
+    def _appended(self, earlier: str, held: str, samples: str, chunk: Lanes) -> str:
+        """A part group with more samples. The first of those fills the rest, being finite and fit to divide by."""
+        group = self.group.whole
+        samples = group.choose("double", chunk.live or "", samples, group.spread("double", group.lane(samples, 0)))
+        return self._window([(group.read(earlier), "0"), (samples, held)], "0")
+
+    def _window(self, vectors: list[tuple[str, str]], start: str) -> str:
+        """The group at `start`, once each of these has been written at its index."""
+        row = self.writer.buffer(f"[{2 * GROUP} x double]", "window")
+        for vector, index in vectors:
+            self.group.whole.write(vector, row, index)
+        self.writer.release(row)
+        return self.group.whole.read(row, start)
+
+    def _groups(self, whole: Doubles, before: Vectors, inputs: Vectors) -> tuple[Vectors, Vectors]:
+        """The outputs of a chunk, and the states after it."""
+        writer, end = self.writer, fresh("scanned")
+        kinds = [whole.kind] * len(self.system.outputs) + [self.lanes.kind] * len(before)
+        places = [writer.variable(kind) for kind in kinds]
+
+        def write(group: Group) -> None:
+            states, parts = before, []
+            for start in range(0, whole.width, GROUP):
+                given = [whole.shuffle("double", each, "poison", range(start, start + GROUP)) for each in inputs]
+                outputs, states = group.write(states, given, self._fixed, self._word(self._table_at))
+                parts.append(outputs)
+            outputs = [joined(group.whole, each) for each in zip(*parts, strict=True)]
+            for store in zip(kinds, (*outputs, *states), places, strict=True):
+                writer.put(*store)
             writer.go(end)
 
         if self.system.is_double and not self.system.is_moving:
             with writer.aside("serially") as serially:
-                loop(Group(self.system, lanes))
+                write(Group(self.system, self.lanes))
             method = writer.get("i64", self._word(_METHOD))
             writer.leave_if(writer.value(f"icmp eq i64 {method}, {_SERIALLY}"), serially, is_rare=True)
-        loop(self.group)
+        write(self.group)
         writer.start(end)
-        before, after = ([lanes.lane(writer.get(lanes.kind, each), 0) for each in row] for row in (previous, places))
-        return before, after
+        values = [writer.get(kind, place) for kind, place in zip(kinds, places, strict=True)]
+        return values[: -len(before)], values[-len(before) :]
+
+
+def open_scans(scans: Collection[ScanWriter], early: Lanes, carried: dict[Node, str]) -> None:
+    """Go on from the memos. If anything has changed, all of a loop's scans start again, so that they stay in step."""
+    has_changed = "false"
+    for scan in scans:
+        has_changed = scan.has_changed(early, carried, has_changed)
+    with early.writer.only_if(has_changed, is_rare=True):
+        for scan in scans:
+            scan.require_finite(early)
+        for scan in scans:
+            scan.restart()
+    for scan in scans:
+        scan.open()
