@@ -25,7 +25,7 @@ class LowPass:
         b0 = b2 = b1 / 2
         a1, a2 = -2 * cosine / a0, (1 - alpha) / a0
         for i in range(n):
-            x = self.input[i]
+            x = float(self.input[i])
             y = b0 * x + b1 * self.x1 + b2 * self.x2 - a1 * self.y1 - a2 * self.y2
             self.x2, self.x1 = self.x1, x
             self.y2, self.y1 = self.y1, y

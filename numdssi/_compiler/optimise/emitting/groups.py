@@ -4,6 +4,7 @@ No lane depends on a later one, to the bit, so a part group gives the same sampl
 start from +0 for that reason: a later sample times zero then cannot change the sign of a zero.
 """
 
+import itertools
 from collections.abc import Iterable, Sequence
 
 from ..analyses.linear import System
@@ -11,7 +12,7 @@ from .values import Values
 
 GROUP, LANES = 8, 4
 _ZERO, _ONE = "zeroinitializer", "1.0"
-_CONSTANT = -1
+_CONSTANT = _STATES = -1
 _ROW = 12  # a response to one sample or state, after four zeros
 _LEAST_MARGIN = "0x3E70000000000000"  # 2**-24
 
@@ -130,16 +131,18 @@ class Group:
         writer.leave_if(writer.value(f"icmp ult i64 {following}, {count}"), top)
         return [values[number] for number in system.following]
 
-    def write(self, states: Vectors, inputs: Vectors, fixed: Sequence[str], table: str) -> tuple[Vectors, Vectors]:
-        """The outputs, and the states after the group. A state is held in each of `LANES` lanes."""
-        whole, scalars = self.whole, [self.lanes.lane(each, 0) for each in states]
+    def write(
+        self, chunk: Doubles, states: Vectors, inputs: Vectors, fixed: Sequence[str], table: str
+    ) -> tuple[Vectors, Vectors]:
+        """The outputs of a chunk of groups, and the states after it. A state is held in each of `LANES` lanes."""
+        scalars = [self.lanes.lane(each, 0) for each in states]
         given, taken = (
-            [self.writer.buffer(whole.kind, "serial") for _ in each] for each in (inputs, self.system.outputs)
+            [self.writer.buffer(chunk.kind, "serial") for _ in each] for each in (inputs, self.system.outputs)
         )
         for value, row in zip(inputs, given, strict=True):
-            whole.write(value, row)
-        after = self.serially(scalars, given, fixed, taken, str(GROUP))
-        outputs = [*map(whole.read, taken)]
+            chunk.write(value, row)
+        after = self.serially(scalars, given, fixed, taken, str(chunk.width))
+        outputs = [*map(chunk.read, taken)]
         self.writer.release(*given, *taken)
         return outputs, [self.lanes.spread("double", each) for each in after]
 
@@ -210,20 +213,6 @@ class FixedGroup(Group):
             margin = self.scalar.choose("double", is_less, gap, margin)
         return self.writer.value(f"fcmp ogt double {margin}, {_LEAST_MARGIN}")
 
-    def _samples(self, inputs: Vectors) -> list[tuple[int, int, str]]:
-        """Each one's key, time and value in all lanes. A load spreads it for nothing, so the memory is hidden from LLVM."""
-        rows = [self.writer.buffer(self.whole.kind, "spread") for _ in inputs]
-        for value, row in zip(inputs, rows, strict=True):
-            self.whole.write(value, row)
-        hidden = [self.writer.value(f'call ptr asm "", "=r,0"(ptr {row}) nounwind memory(none)') for row in rows]
-        samples = [
-            (self.order + number, time, self.lanes.spread("double", self.scalar.read(row, time)))
-            for time in range(GROUP)
-            for number, row in enumerate(hidden)
-        ]
-        self.writer.release(*rows)
-        return samples
-
     def _ages(self, output: int) -> list[int] | None:
         """How many samples old each state is as a copy of an output, if they all are that."""
         ages = {output: -1}
@@ -232,49 +221,68 @@ class FixedGroup(Group):
         following = [ages[each] + 1 for each in self.system.following if each in ages]
         return following if len(following) == self.order and output >= self.order else None
 
-    def write(self, states: Vectors, inputs: Vectors, fixed: Sequence[str], table: str) -> tuple[Vectors, Vectors]:
-        lanes, system, last, samples = self.lanes, self.system, GROUP - 1, self._samples(inputs)
+    def _column(self, table: str, part: int, key: int, time: int) -> str:
+        """What a sample at `time`, or a state, adds to a part of a group's results: half an output, or else the states."""
+        if part != _STATES:
+            return self.lanes.read(table, self._response(part // 2, key) + part % 2 * LANES - time)
+        states = Doubles(self.lanes.work, self.period, "")
+        value = states.read(table, self._remainder(key, GROUP - 1 - time))
+        if self.period == 1:
+            return self.lanes.spread("double", value)
+        return states.shuffle("double", value, "poison", [lane % self.period for lane in range(LANES)])
 
-        def remainder(key: int, age: int) -> str:
-            part = Doubles(lanes.work, self.period, "")
-            value = part.read(table, self._remainder(key, age))
-            if self.period == 1:
-                return lanes.spread("double", value)
-            return part.shuffle("double", value, "poison", [lane % self.period for lane in range(LANES)])
+    def _driven(self, chunk: Doubles, inputs: Vectors, parts: Sequence[int], table: str) -> list[dict[int, str]]:
+        """Each group's parts, as if it started from rest. They grow side by side, so that no sum waits for itself."""
+        lanes, writer = self.lanes, self.writer
+        rows = [writer.buffer(chunk.kind, "spread") for _ in inputs]
+        for value, row in zip(inputs, rows, strict=True):
+            chunk.write(value, row)
+        # A load spreads a sample over the lanes for nothing. LLVM would shuffle instead, if it knew the memory.
+        hidden = [writer.value(f'call ptr asm "", "=r,0"(ptr {row}) nounwind memory(none)') for row in rows]
+        starts = {part: self._column(table, part, _CONSTANT, 0) if _CONSTANT in self.keys else _ZERO for part in parts}
+        groups = [dict(starts) for _ in range(chunk.width // GROUP)]
+        for time, (key, row) in itertools.product(range(GROUP), enumerate(hidden, self.order)):
+            reached = [part for part in parts if part % 2 or time < LANES]
+            columns = {part: self._column(table, part, key, time) for part in reached}
+            for number, group in enumerate(groups):
+                sample = lanes.spread("double", self.scalar.read(row, number * GROUP + time))
+                group.update({part: lanes.total([(each, sample)], group[part]) for part, each in columns.items()})
+        writer.release(*rows)
+        return groups
 
-        driven = None  # what the samples leave in the states
-        outputs = []
-        for output, number in enumerate(system.outputs.values()):
-            halves = []
-            for start in range(0, GROUP, LANES):
-                rows = {key: self._response(output, key) + start for key in self.keys}
-                value = lanes.total(
-                    ((lanes.read(table, rows[key] - time), x) for key, time, x in samples if time < start + LANES),
-                    lanes.read(table, rows[_CONSTANT]) if _CONSTANT in rows else _ZERO,
-                )
-                if start and (ages := self._ages(number)):
-                    picks = [LANES - 1 - ages[lane % self.period % self.order] for lane in range(LANES)]
-                    driven = lanes.shuffle("double", value, "poison", picks)
-                halves.append(lanes.total(((lanes.read(table, rows[k]), each) for k, each in enumerate(states)), value))
-            outputs.append(joined(lanes, halves))
-        driven = driven or lanes.total(
-            ((remainder(key, last - time), x) for key, time, x in samples),
-            remainder(_CONSTANT, last) if _CONSTANT in self.keys else _ZERO,
-        )
-        after = lanes.total(((remainder(key, last), each) for key, each in enumerate(states)), driven)
-        return outputs, [
-            lanes.shuffle("double", after, "poison", [lane - lane % self.period + key for lane in range(LANES)])
-            for key in range(self.order)
-        ]
+    def write(
+        self, chunk: Doubles, states: Vectors, inputs: Vectors, fixed: Sequence[str], table: str
+    ) -> tuple[Vectors, Vectors]:
+        lanes, numbers = self.lanes, self.system.outputs.values()
+        halves = range(2 * len(numbers))
+        copied = next(((2 * k + 1, ages) for k, ages in enumerate(map(self._ages, numbers)) if ages), None)
+        outputs: list[Vectors] = [[] for _ in numbers]
+        for group in self._driven(chunk, inputs, halves if copied else [*halves, _STATES], table):
+            if copied:
+                picks = [LANES - 1 - copied[1][lane % self.period % self.order] for lane in range(LANES)]
+                group[_STATES] = lanes.shuffle("double", group[copied[0]], "poison", picks)
+            after, *results = (
+                lanes.total(((self._column(table, part, key, 0), each) for key, each in enumerate(states)), group[part])
+                for part in (_STATES, *halves)
+            )
+            for half, value in enumerate(results):
+                outputs[half // 2].append(value)
+            states = [
+                lanes.shuffle("double", after, "poison", [lane - lane % self.period + key for lane in range(LANES)])
+                for key in range(self.order)
+            ]
+        return [joined(lanes, each) for each in outputs], states
 
 
 class MovingGroup(Group):
     """Each lane starts with its own sample's map from state to state, and is composed with those before it."""
 
-    def write(self, states: Vectors, inputs: Vectors, fixed: Sequence[str], table: str) -> tuple[Vectors, Vectors]:
+    def write(
+        self, chunk: Doubles, states: Vectors, inputs: Vectors, fixed: Sequence[str], table: str
+    ) -> tuple[Vectors, Vectors]:
         halves, fixed = [], [self.lanes.spread("double", each) for each in fixed]
-        for start in range(0, GROUP, LANES):
-            given = [self.whole.shuffle("double", each, "poison", range(start, start + LANES)) for each in inputs]
+        for start in range(0, chunk.width, LANES):
+            given = [chunk.shuffle("double", each, "poison", range(start, start + LANES)) for each in inputs]
             outputs, states = self._half(states, [*given, *fixed])
             halves.append(outputs)
         return [joined(self.lanes, each) for each in zip(*halves, strict=True)], states

@@ -12,7 +12,7 @@ from collections.abc import Collection, Sequence
 from ..ir.assembly import Instruction, fresh
 from ..ir.graph import Node
 from ..planning.plan import Scan
-from .groups import GROUP, LANES, Doubles, FixedGroup, Group, MovingGroup, Vectors, joined
+from .groups import GROUP, LANES, Doubles, FixedGroup, Group, MovingGroup, Vectors
 from .lanes import Lanes
 from .values import Values, Work
 
@@ -100,7 +100,10 @@ class ScanWriter:
         with writer.only_if(self._is_retuned):
             is_accurate = "true"
             if isinstance(self.group, FixedGroup):
-                is_accurate = self.group.tabulate(self._fixed, self._word(self._table_at))
+                # Or LLVM would start on the table outside this branch.
+                places = (self._word(self._fixed_at + each) for each in range(len(self._fixed)))
+                fixed = [writer.value(f"load volatile double, ptr {each}") for each in places]
+                is_accurate = self.group.tabulate(fixed, self._word(self._table_at))
             method = writer.value(f"select i1 {is_accurate}, i64 {_IN_LANES}, i64 {_SERIALLY}")
             writer.put("i64", method, self._word(_METHOD))
 
@@ -174,12 +177,7 @@ class ScanWriter:
         places = [writer.variable(kind) for kind in kinds]
 
         def write(group: Group) -> None:
-            states, parts = before, []
-            for start in range(0, whole.width, GROUP):
-                given = [whole.shuffle("double", each, "poison", range(start, start + GROUP)) for each in inputs]
-                outputs, states = group.write(states, given, self._fixed, self._word(self._table_at))
-                parts.append(outputs)
-            outputs = [joined(group.whole, each) for each in zip(*parts, strict=True)]
+            outputs, states = group.write(whole, before, inputs, self._fixed, self._word(self._table_at))
             for store in zip(kinds, (*outputs, *states), places, strict=True):
                 writer.put(*store)
             writer.go(end)

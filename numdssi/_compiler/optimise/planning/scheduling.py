@@ -78,7 +78,7 @@ class Scheduler:
         streams = sum(node.op in ("load", "store") for node in vector)
         registers = 1 if operations > 300 or streams > 12 else 2 if operations > 100 or streams > 6 else 4
         if self._scanned:  # what is left over goes a group at a time
-            return 32 if self._cascaded else 2 * lanes
+            return 32 if self._cascaded or registers > 2 else 16
         if self._cascaded:  # filling and emptying the lanes takes a step for each section
             return max(lanes * registers, 64 if operations < 30 else 32)
         if len(stages) == 1 and lanes == 8 and registers == 4 and any(map(_waits_for_its_sum, vector)):
