@@ -1,11 +1,21 @@
 """Linear recurrences across lanes: as accurate as scalar code, as stable, and the same however the blocks are cut."""
 
 import functools
+import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import signal
+from support import dssi
+from support.building import built
 from compiler.programs.kernels import runnable_levels
 from compiler.recurrences import KNOWN, LEVEL, Rack, played, random_recurrence
+
+import numdssi
+from numdssi._api.source import load_source
+from numdssi._build.constructors import with_constructors
+from numdssi._build.objects import compile_methods
 
 pytestmark = pytest.mark.skipif(LEVEL not in runnable_levels(), reason="scans need AVX2")
 
@@ -97,3 +107,60 @@ def test_a_bad_sample_spoils_nothing_before_it(title, bad):
     for name in whole:
         np.testing.assert_array_equal(whole[name][:109], clean[name][:109], err_msg=name)
         np.testing.assert_allclose(whole[name][109:], scalar[name][109:], atol=1e-4, err_msg=name)
+
+
+FILTERS = Path(__file__).parent / "plugins" / "filters.py"
+OUTPUTS = {
+    "surroundings": ["segments", "channels", "echo", "clearing", "peeled", "stepped"],
+    "scipy": ["second_order", "sections"],
+}
+
+
+def through(instance, label, x, cuts, controls=lambda frame: {}):
+    outputs = {name: np.zeros(len(x), np.float32) for name in OUTPUTS[label]}
+    for start, end in itertools.pairwise(cuts):
+        ports = {instance.names[1 + k]: each[start:end] for k, each in enumerate(outputs.values())}
+        instance.connect(input=x[start:end], **ports, **controls(start)).run(end - start)
+    return outputs
+
+
+def test_each_loop_is_scanned_or_says_why_not():
+    said = with_constructors(load_source(FILTERS).plugins, lambda ready: compile_methods(ready, [LEVEL])).explanation
+    for number, line in enumerate(FILTERS.read_text().splitlines(), 1):
+        remarks = " ".join(each for each in said if each.startswith(f"{FILTERS}:{number}: a linear recurrence"))
+        assert ("at a time" in remarks) == line.endswith("# scanned"), line
+        assert line.partition("# left: ")[2] in remarks
+
+
+def test_a_library_is_the_same_under_any_cuts_whatever_else_its_loops_do():
+    x, changes = noise(2000).astype(np.float32), [300, 301, 777, 1203, 1500]
+
+    def controls(frame):  # of which `clear` acts at the start of each block, so is on for one frame
+        return {"delay": [70, 70, 70, 3, 13, 200][np.searchsorted(changes, frame, "right")], "clear": frame == 300}
+
+    def play(cuts):
+        with dssi.Instance(built(FILTERS), "surroundings") as instance:
+            return through(instance.activate(), "surroundings", x, cuts, controls)
+
+    whole = play([0, *changes, 2000])
+    for seed in range(3):
+        assert_same_bits(play(raggedly(2000, seed, *changes)), whole)
+    with numdssi.load(FILTERS, 48000, label="surroundings", interpret=True) as python:
+        expected = []
+        for start, end in itertools.pairwise([0, *changes, 2000]):
+            python["delay"], python["clear"] = map(int, controls(start).values())
+            expected.append(python.process(x[start:end]))
+    np.testing.assert_allclose([*whole.values()], np.hstack(expected), atol=2e-5)
+
+
+def test_scipys_filters_agree_with_scipy_and_start_afresh_when_activated():
+    x, design = noise(2000).astype(np.float32), vars(load_source(FILTERS).module)
+    with dssi.Instance(built(FILTERS), "scipy") as instance:
+        whole = through(instance.activate(), "scipy", x, [0, 2000])
+        for seed in range(3):
+            through(instance.deactivate().activate(), "scipy", 0 * x, [0, 3 + seed])  # no trace but a part group
+            assert_same_bits(through(instance.deactivate().activate(), "scipy", x, raggedly(2000, seed)), whole)
+    np.testing.assert_allclose(
+        whole["second_order"], signal.lfilter(design["B"], design["A"], x), rtol=1e-7, atol=1e-12
+    )
+    np.testing.assert_allclose(whole["sections"], signal.sosfilt(design["SOS"], x), rtol=1e-7, atol=1e-12)

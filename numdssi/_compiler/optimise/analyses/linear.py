@@ -17,6 +17,7 @@ Product = tuple[Node, ...]
 
 _COPIES = ("fpext", "fptrunc", "freeze")
 _OPERATIONS = ("fadd", "fsub", "fneg", "fmul", "fdiv", "fmuladd", "select", *_COPIES)
+_MOST_DELAYS = 2
 _LARGEST = 64  # operations
 _FURTHEST = 12  # operations before or after the recurrence that may be taken into it
 
@@ -42,6 +43,12 @@ class System:
     members: list[Node]
     """The nodes that it replaces."""
     is_moving: bool
+    delays: list[tuple[int, int]]
+    """The last states may be no more than inputs delayed: each one's input, and its delay."""
+
+    @property
+    def order(self) -> int:
+        return len(self.states) - len(self.delays)
 
     @property
     def sources(self) -> list[Node]:
@@ -49,7 +56,7 @@ class System:
 
     @property
     def is_double(self) -> bool:
-        return any(each.type == "double" for each in self.states)
+        return any(each.type == "double" for each in self.states[: self.order])
 
     def is_direct_form(self) -> bool:
         """Whether the next value of some state owes nothing to its present one."""
@@ -78,6 +85,14 @@ def _is_linear(node: Node, variables: Collection[Node]) -> bool:
     return bool(_operation(node)) and sum(each in variables for each in _factors(node)) < 2
 
 
+def _delayed(node: Node, inside: Collection[Node]) -> tuple[Node, int]:
+    """What a value is a late copy of, and how many samples late."""
+    late = 0
+    while node in inside and node.op in ("phi", *_COPIES) and late <= _MOST_DELAYS:
+        node, late = (node.back, late + 1) if node.back else (node.args[0], late)
+    return node, late
+
+
 class Finder:
     """`nodes` are an iteration's, in order. Those that are `taken` belong to some recurrence, and stay there."""
 
@@ -99,11 +114,12 @@ class Finder:
             return None  # a clock, a count or a compensated sum, whose rounding may be the point
         is_moving = any(self._moves(node, members) for node in work)
         before = set() if is_moving else self._preparation(members)
-        members = self._with_mixing(members, before, is_moving)
+        delays = self._ordered(each for each in before if each.op == "phi")
+        members = self._with_mixing(members | self._made_from(delays, before), before, is_moving)
         if self._rounds_on_purpose(members | before):
             return None
         self._taken |= members
-        return self._numbered(members, before, is_moving)
+        return self._numbered(members, before, delays, is_moving)
 
     def _rounds_on_purpose(self, inside: set[Node]) -> bool:
         """Whether a sum has two fixed terms, as `(y + 2**23) - 2**23` does."""
@@ -128,7 +144,7 @@ class Finder:
         """A product of two signals counts as one signal."""
         if _operation(node) == "fmuladd" and not any(each in inside or self._is_fixed(each) for each in node.args[:2]):
             return [node.args[:2], node.args[2:]]
-        return [(each,) for each in node.args]
+        return [(each,) for each in ((node.back,) if node.back else node.args)]
 
     def _ordered(self, nodes: Iterable[Node]) -> list[Node]:
         return sorted(nodes, key=self._position.__getitem__)
@@ -141,17 +157,36 @@ class Finder:
         return [node for node in self._ordered(members) if node in self._results or not self._users[node] <= members]
 
     def _preparation(self, members: set[Node]) -> set[Node]:
-        """The work before the recurrence that makes several of its inputs from one, as `b1 * x` and `b2 * x` are."""
+        """The work before the recurrence that makes its inputs from fewer, or from the last samples of one."""
         choices: list[set[Node]] = [set()]
         kept = {factor for each in self._inputs(members) if len(each) > 1 for factor in each}
         while len(choices) < _FURTHEST:
-            signals = (
-                each[0] for each in self._inputs(members | choices[-1]) if len(each) == 1 and each[0] not in kept
-            )
-            if not (linear := [each for each in signals if each not in self._taken and self._is_fixed_map(each)]):
+            signals = {each[0] for each in self._inputs(members | choices[-1])} - kept
+            signals -= {each.back for each in signals if each.back and each.back.op != "phi"} | self._taken
+            if not (linear := [each for each in signals if each.op == "phi" or self._is_fixed_map(each)]):
                 break
             choices.append(choices[-1] | {self._ordered(linear)[-1]})
-        return min(choices, key=lambda before: len(self._inputs(members | before)))
+
+        def merit(before: set[Node]) -> tuple[int, int]:
+            return len(self._inputs(members | before)), -sum(each.op == "phi" for each in before)
+
+        return min((each for each in choices if self._has_plain_delays(members, each)), key=merit)
+
+    def _made_from(self, delays: Iterable[Node], before: set[Node]) -> set[Node]:
+        return set(postorder(delays, lambda node: self._users[node] & before))
+
+    def _has_plain_delays(self, members: set[Node], before: set[Node]) -> bool:
+        """Whether its phis only delay an input a little, and nothing else needs them."""
+        delays, inside = [each for each in before if each.op == "phi"], members | before
+        inputs = self._inputs(inside)
+        is_private = all(
+            self._users[each] <= inside and each not in self._results for each in self._made_from(delays, before)
+        )
+        return (
+            is_private
+            and len(delays) <= _MOST_DELAYS
+            and all((_delayed(each, before)[0],) in inputs for each in delays)
+        )
 
     def _is_fixed_map(self, node: Node) -> bool:
         signals = [each for each in node.args if not self._is_fixed(each)]
@@ -175,9 +210,9 @@ class Finder:
             choices.append(choices[-1] | {self._ordered(joining)[0]})
         return min(choices, key=lambda inside: len(self._outputs(inside)))
 
-    def _numbered(self, members: set[Node], before: set[Node], is_moving: bool) -> System:
+    def _numbered(self, members: set[Node], before: set[Node], delays: list[Node], is_moving: bool) -> System:
         inside = members | before
-        states = [node for node in self._ordered(members) if node.op == "phi"]
+        states = [node for node in self._ordered(members - before) if node.op == "phi"] + delays
         work = [node for node in self._ordered(inside) if node.op != "phi"]
         inputs = self._inputs(inside)
         fixed = [*dict.fromkeys(each for node in work for each in node.args if self._is_fixed(each))]
@@ -190,4 +225,5 @@ class Finder:
             steps.append(Step(op, tuple(numbers[each] for each in operands)))
         following = [numbers[phi.back or phi,] for phi in states]
         outputs = {node: numbers[node,] for node in self._outputs(members)}
-        return System(states, inputs, fixed, steps, following, outputs, self._ordered(members), is_moving)
+        lags = [(inputs.index((source,)), late) for source, late in (_delayed(each, before) for each in delays)]
+        return System(states, inputs, fixed, steps, following, outputs, self._ordered(members), is_moving, lags)

@@ -152,7 +152,11 @@ class FixedGroup(Group):
 
     def __init__(self, system: System, lanes: Doubles) -> None:
         super().__init__(system, lanes)
-        self.order, self.variables = len(system.states), len(system.states) + len(system.inputs)
+        self.order, self.count, self.variables = (
+            system.order,
+            len(system.states),
+            len(system.states) + len(system.inputs),
+        )
         self.period = 1 << (self.order - 1).bit_length()  # of the states, in the lanes of one vector
         self._states_at = len(system.outputs) * (self.variables + 1) * _ROW
         self.table_size = self._states_at + (self.variables + 1) * GROUP * self.period
@@ -184,10 +188,10 @@ class FixedGroup(Group):
         for lane, key in enumerate(self.keys):
             for state, row in enumerate(rows[: self.order]):
                 scalar.write(lanes.lane(row, lane), remainders, self._remainder(key, 0) + state)
-            for output, row in enumerate(rows[self.order :]):
+            for output, row in enumerate(rows[self.count :]):
                 scalar.write(lanes.lane(row, lane), responses, self._response(output, key))
         for key in range(self.variables):
-            writer.put(lanes.kind, rows[key] if key < self.order else _ZERO, places[key])
+            writer.put(lanes.kind, rows[key] if key < self.count else _ZERO, places[key])
         writer.put("i64", following := writer.value(f"add nuw i64 {age}, 1"), counter)
         writer.leave_if(writer.value(f"icmp ult i64 {following}, {GROUP}"), top)
         return self._has_margin(self._rows(forms)) if system.is_double else "true"
@@ -215,11 +219,12 @@ class FixedGroup(Group):
 
     def _ages(self, output: int) -> list[int] | None:
         """How many samples old each state is as a copy of an output, if they all are that."""
-        ages = {output: -1}
-        for _ in range(self.order):
-            ages |= {state: ages[each] + 1 for state, each in enumerate(self.system.following) if each in ages}
-        following = [ages[each] + 1 for each in self.system.following if each in ages]
-        return following if len(following) == self.order and output >= self.order else None
+        ages, following = {output: -1}, self.system.following[: self.order]
+        for _ in following:
+            ages |= {state: ages[each] + 1 for state, each in enumerate(following) if each in ages}
+        return (
+            [ages[each] + 1 for each in following] if output >= self.count and ages.keys() >= set(following) else None
+        )
 
     def _column(self, table: str, part: int, key: int, time: int) -> str:
         """What a sample at `time`, or a state, adds to a part of a group's results: half an output, or else the states."""
@@ -231,8 +236,13 @@ class FixedGroup(Group):
             return self.lanes.spread("double", value)
         return states.shuffle("double", value, "poison", [lane % self.period for lane in range(LANES)])
 
-    def _driven(self, chunk: Doubles, inputs: Vectors, parts: Sequence[int], table: str) -> list[dict[int, str]]:
-        """Each group's parts, as if it started from rest. They grow side by side, so that no sum waits for itself."""
+    def _driven(
+        self, chunk: Doubles, delayed: Vectors, inputs: Vectors, parts: Sequence[int], table: str
+    ) -> tuple[list[dict[int, str]], Vectors]:
+        """What the inputs give to each group's parts, and the delayed inputs after the chunk.
+
+        The groups grow side by side, so that no sum waits for itself.
+        """
         lanes, writer = self.lanes, self.writer
         rows = [writer.buffer(chunk.kind, "spread") for _ in inputs]
         for value, row in zip(inputs, rows, strict=True):
@@ -241,14 +251,22 @@ class FixedGroup(Group):
         hidden = [writer.value(f'call ptr asm "", "=r,0"(ptr {row}) nounwind memory(none)') for row in rows]
         starts = {part: self._column(table, part, _CONSTANT, 0) if _CONSTANT in self.keys else _ZERO for part in parts}
         groups = [dict(starts) for _ in range(chunk.width // GROUP)]
-        for time, (key, row) in itertools.product(range(GROUP), enumerate(hidden, self.order)):
-            reached = [part for part in parts if part % 2 or time < LANES]
-            columns = {part: self._column(table, part, key, time) for part in reached}
-            for number, group in enumerate(groups):
-                sample = lanes.spread("double", self.scalar.read(row, number * GROUP + time))
-                group.update({part: lanes.total([(each, sample)], group[part]) for part, each in columns.items()})
+
+        def sample(source: int, index: int) -> str:
+            return lanes.spread("double", self.scalar.read(hidden[source], index))
+
+        def add(key: int, time: int, samples: Iterable[str]) -> None:
+            columns = {part: self._column(table, part, key, time) for part in parts if part % 2 or time < LANES}
+            for group, value in zip(groups, samples, strict=True):
+                group.update({part: lanes.total([(each, value)], group[part]) for part, each in columns.items()})
+
+        firsts = range(0, chunk.width, GROUP)
+        for key, (source, late) in enumerate(self.system.delays):
+            add(self.order + key, 0, (sample(source, first - late) if first else delayed[key] for first in firsts))
+        for time, source in itertools.product(range(GROUP), range(len(inputs))):
+            add(self.count + source, time, (sample(source, first + time) for first in firsts))
         writer.release(*rows)
-        return groups
+        return groups, [sample(source, chunk.width - late) for source, late in self.system.delays]
 
     def write(
         self, chunk: Doubles, states: Vectors, inputs: Vectors, fixed: Sequence[str], table: str
@@ -257,7 +275,11 @@ class FixedGroup(Group):
         halves = range(2 * len(numbers))
         copied = next(((2 * k + 1, ages) for k, ages in enumerate(map(self._ages, numbers)) if ages), None)
         outputs: list[Vectors] = [[] for _ in numbers]
-        for group in self._driven(chunk, inputs, halves if copied else [*halves, _STATES], table):
+        groups, delayed = self._driven(
+            chunk, states[self.order :], inputs, halves if copied else [*halves, _STATES], table
+        )
+        states = states[: self.order]
+        for group in groups:
             if copied:
                 picks = [LANES - 1 - copied[1][lane % self.period % self.order] for lane in range(LANES)]
                 group[_STATES] = lanes.shuffle("double", group[copied[0]], "poison", picks)
@@ -271,7 +293,7 @@ class FixedGroup(Group):
                 lanes.shuffle("double", after, "poison", [lane - lane % self.period + key for lane in range(LANES)])
                 for key in range(self.order)
             ]
-        return [joined(lanes, each) for each in outputs], states
+        return [joined(lanes, each) for each in outputs], states + delayed
 
 
 class MovingGroup(Group):

@@ -65,7 +65,7 @@ class Lanes(Values):
             node.op == "select"
             and self.width == 1
             and node in self.plan.recurrent
-            and is_slow(node.args[0], self.shapes)
+            and (is_slow(node.args[0], self.shapes) or _is_wrap(node, self.shapes))
         ):
             self._branch(node)
         elif shape.stride is not None or node.type not in ("i64", "ptr"):  # those wait to see if 32 bits will do
@@ -199,6 +199,19 @@ class Lanes(Values):
             (self.masked_store if when else self.seldom_masked_store)(kind, value, self._row(kind, pointer), mask)
         else:
             self.masked_store(kind, value, self.wide(pointer), mask or EVERY_LANE, is_scattered=True)
+
+
+def _is_wrap(choice: Node, shapes: Shapes) -> bool:
+    """As in `if phase >= 1: phase -= 1`, which is seldom true."""
+    test, *arms = choice.args
+    return test.op == "fcmp" and any(
+        wrapped.op in ("fadd", "fsub")
+        and plain.op == "fadd"
+        and any(each.op == "phi" for each in plain.args)
+        and all(plain in each.args and any(map(shapes.is_fixed, each.args)) for each in (test, wrapped))
+        and any(map(shapes.is_fixed, plain.args))
+        for plain, wrapped in (arms, arms[::-1])
+    )
 
 
 def inside(loop: Node, shapes: Shapes) -> tuple[list[Node], list[Node], list[Node]]:

@@ -142,7 +142,7 @@ class ScanWriter:
             stores += [(whole.kind, each, place) for place, each in zip(places, inputs, strict=True)]
         outputs, after = self._groups(whole, before, inputs)
         # A NaN would have spread to the samples before it.
-        self._escape_unless_finite([lanes.lane(each, 0) for each in after], chunk)
+        self._escape_unless_finite([lanes.lane(each, 0) for each in after[: system.order]], chunk)
         if chunk.count:
             outputs = [self._window([(each, "0"), ("zeroinitializer", str(GROUP))], held) for each in outputs]
             left = writer.value(f"and i64 {writer.value(f'add i64 {held}, {chunk.count}')}, {GROUP - 1}")

@@ -79,14 +79,14 @@ def _trial(plan: Plan, nodes: list[Node], keeps_cascades: bool) -> Plan:
 
 def _is_accurate(system: System) -> bool:
     """Powers of a direct form's matrix magnify rounding, the more so the higher its order."""
-    order = len(system.states)
+    order = system.order
     if system.is_moving:
         return order == 1 or (order == 2 and not (system.is_double and system.is_direct_form()))
     return order <= (2 if system.is_double else 4)
 
 
 def _cycles(system: System) -> float:
-    order, inputs, outputs = len(system.states), len(system.inputs), len(system.outputs)
+    order, inputs, outputs = system.order, len(system.inputs), len(system.outputs)
     transfers = 0.3 * (inputs + outputs)
     if system.is_moving:
         operations = (
@@ -124,20 +124,21 @@ def _state_names(plan: Plan, system: System) -> set[str]:
         is_copy = node.op in ("phi", "select", "fptrunc", "fpext")
         return [each for each in (*node.args, node.back) if each and is_copy and each in system.members]
 
-    return _names(plan, postorder(system.states, copied))
+    return _names(plan, postorder(system.states[: system.order], copied))
 
 
 def _require_robust_uses(plan: Plan, flows: Flows, system: System) -> None:
-    if use := flows.fragile_use(_state_names(plan, system), is_monotonic=len(system.states) == 1):
+    if use := flows.fragile_use(_state_names(plan, system), is_monotonic=system.order == 1):
         raise Unsupported("its last bit could matter to what is made of it", plan.region.module.where(use))
 
 
 def _filters(plan: Plan, flows: Flows, system: System) -> int:
     """How many memos to keep. The loop uses the next each time that it starts in a block, or else always the one."""
     assert plan.loop is not None
-    slots = [phi.slot for phi in system.states if phi.slot]
+    states = system.states[: system.order]
+    slots = [phi.slot for phi in states if phi.slot]
     loads = [each for each in plan.graph.nodes if each.op == "load" and each.args[0] in slots]
-    starts = {phi.text for phi in system.states if not phi.slot} | _names(plan, loads)
+    starts = {phi.text for phi in states if not phi.slot} | _names(plan, loads)
     cells, foreign = flows.origins(starts, _names(plan, system.members))
     if flows.covers_block(plan.loop):
         foreign = [*filter(flows.is_in_partial_loop, foreign)]
@@ -145,6 +146,6 @@ def _filters(plan: Plan, flows: Flows, system: System) -> int:
             return _MOST_FILTERS if plan.loop.parent else 1
     if foreign:
         raise Unsupported("other code also works out its state", plan.region.module.where(foreign[0]))
-    if len(cells) != len(system.states) or not all(each.is_one_lasting_place for each in cells):
+    if len(cells) != len(states) or not all(each.is_one_lasting_place for each in cells):
         raise Unsupported("it goes through part of a block, and its state is not in a field of its own")
     return 1

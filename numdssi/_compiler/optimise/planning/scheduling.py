@@ -89,7 +89,9 @@ class Scheduler:
         in_vectors = sum(map(self._vector_cycles, vector))
         is_shadowed = self._cycles(stages) > 3 * in_vectors
         has_doubles = any(node.type == "double" for node in vector)  # which take two registers each
-        return 16 if is_shadowed or has_doubles else max(lanes * registers, 16 if registers > 1 or lanes > 8 else 8)
+        if is_shadowed or has_doubles:
+            return 16 if is_shadowed else max(16, 2 * lanes)
+        return max(lanes * registers, 16 if registers > 1 or lanes > 8 else 8)
 
     def lockstep_cycles(self) -> float:
         """For one iteration of a vector whose lanes are independent, recurrences and all."""
