@@ -148,7 +148,7 @@ def test_a_library_is_the_same_under_any_cuts_whatever_else_its_loops_do():
     with numdssi.load(FILTERS, 48000, label="surroundings", interpret=True) as python:
         expected = []
         for start, end in itertools.pairwise([0, *changes, 2000]):
-            python["delay"], python["clear"] = map(int, controls(start).values())
+            python.controls["delay"], python.controls["clear"] = map(int, controls(start).values())
             expected.append(python.process(x[start:end]))
     np.testing.assert_allclose([*whole.values()], np.hstack(expected), atol=2e-5)
 
