@@ -6,6 +6,7 @@ contexts and caches, so neither other Numba code nor the environment can change 
 
 import contextlib
 import functools
+import gc
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -41,6 +42,7 @@ from .memory.allocator import Allocator
 NAME = "numdssi"
 DEEPEST_CALLS = 128
 _EXTRA_FRAMES = 60 * DEEPEST_CALLS  # each call in an author's code is compiled some forty frames below its caller
+_OBJECTS_PER_COLLECTION = 200_000  # at Python's usual 700, collecting takes a sixth of the time
 _SETTINGS = ("DEBUG", "DUMP_", "TRACE", "FULL_TRACEBACKS", "DISABLE_JIT", "EXTEND_VARIABLE_LIFETIMES", "JIT_COVERAGE")
 
 
@@ -212,10 +214,13 @@ def compiling() -> Iterator[None]:
         vars(config).update(dict.fromkeys(saved, 0))
         limit = sys.getrecursionlimit()
         sys.setrecursionlimit(limit + _EXTRA_FRAMES)
+        thresholds = gc.get_threshold()
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
         try:
             descriptor.target_context.refresh()
             with tidying.safely():
                 yield
         finally:
+            gc.set_threshold(*thresholds)
             sys.setrecursionlimit(limit)
             vars(config).update(saved)
