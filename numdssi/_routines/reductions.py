@@ -74,8 +74,8 @@ def _replace_choice(function: Callable[..., Any]) -> None:
 
 for _function in (np.sum, np.mean, np.prod):
     _replace_total(_function)
-for _function in (np.max, np.amax, np.min, np.amin, np.argmax, np.argmin, np.any, np.all):
-    _replace_choice(_function)
+for _choice in (np.max, np.amax, np.min, np.amin, np.argmax, np.argmin, np.any, np.all):
+    _replace_choice(_choice)
 
 
 @replaces("numpy.count_nonzero")

@@ -103,7 +103,7 @@ class Conversion:
         self._bound: dict[str, list[ast.AST]] = {}
         for name, node in _bindings(definition) if inner else ():
             self._bound.setdefault(name, []).append(node)
-        self._names = {name: each for each in inner if (name := self._name_of(each))}
+        self._names = {own: each for each in inner if (own := self._name_of(each))}
         self._mentions = [each for each in nodes if self._function_at(each)] if inner else []
         self.moved = self._to_move(inner)
 
@@ -184,7 +184,7 @@ class Conversion:
 
         class Replacing(ast.NodeTransformer):
             def visit(self, node: Any) -> Any:
-                result = changes.get(node) or self.generic_visit(node)
+                result: Any = changes.get(node) or self.generic_visit(node)
                 return (
                     ast.copy_location(ast.Call(named(settled, node), [result], []), node) if node in takers else result
                 )
