@@ -82,7 +82,7 @@ def _reword(error: Exception, text: str, clash: tuple[types.Type, types.Type]) -
         return Mistake("compiled code cannot format text", "Use numbers, and leave text to control methods.")
     if re.search("make_function|captur", text):
         remedy = "Pass the variables that it uses as arguments, or make it a method."
-        return Mistake("an inner function that uses outer variables can only be called where it is defined", remedy)
+        return Mistake("this inner function can only be called where it is defined", remedy)
     lines = [line.strip() for line in text.splitlines() if line.strip() and not line.startswith("Failed in")]
     if not lines or not isinstance(error, errors.NumbaError) or re.search(r"[$%<]|Function\(|array\(", lines[0]):
         return Mistake("this cannot be compiled as it is written", f"Split it into simpler steps. {_SUBSET}")

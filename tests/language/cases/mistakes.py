@@ -91,7 +91,7 @@ def init_linear_algebra(m):
 
 
 def init_numpy_that_numba_lacks(a):
-    return np.gradient(a)  # error: gradient needs Python | module level
+    return np.polyfit(a, a, 2)  # error: polyfit needs Python | module level
 
 
 def init_unknown_keyword(m):
@@ -475,8 +475,8 @@ def run_keeping_a_generator(a):
     return sum(squares)
 
 
-def run_passing_a_closure(f):
-    return helper(lambda x: x * f)  # error: inner function | arguments
+def run_passing_a_closure_with_a_variable_default(f):
+    return helper(lambda x, gain=f: x * f * gain)  # error: inner function | arguments
 
 
 def run_formatting(f):
