@@ -255,6 +255,8 @@ def dtype_of(kind: types.Type) -> types.Type | None:
 
 def shown(kind: types.Type) -> str:
     """A type as an author would say it."""
+    if isinstance(kind, types.MakeFunctionLiteral):
+        return "an inner function whose default is not a constant"
     kind = types.unliteral(kind)
     if isinstance(kind, types.Optional):
         return f"{shown(kind.type)} or None"

@@ -475,8 +475,10 @@ def run_keeping_a_generator(a):
     return sum(squares)
 
 
-def run_passing_a_closure_with_a_variable_default(f):
-    return helper(lambda x, gain=f: x * f * gain)  # error: inner function | arguments
+def run_keeping_a_closure_whose_variable_changes(f):
+    kept = (lambda x: x * f, 1)  # error: inner function | arguments
+    f += 1
+    return helper(kept)
 
 
 def run_formatting(f):
