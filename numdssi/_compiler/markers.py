@@ -1,5 +1,6 @@
 """Names that the front end leaves in LLVM IR for the optimiser to act on."""
 
+import enum
 import re
 
 from numdssi._model import scratch
@@ -63,6 +64,26 @@ KERNEL = "numdssi.kernel."
 """Starts the name of a function of `_routines` that is not inlined."""
 VECTOR_KERNEL = f"{KERNEL}vector."
 """Such a function whose loops are vectorised."""
+
+TILES = "numdssi.tiles."
+"""`tiles.DIGEST.f.pf.af(element, rows, columns, *target, *operands)` stores an array statement, which `tiles` defines.
+
+After the target's type (f or d) come each operand's `Role` and type. An array is its data and two strides in bytes.
+"""
+ELEMENT = "numdssi.element."
+"""`element.DIGEST(*numbers)` is one element of such a statement, from one of each operand."""
+TILED = "numdssi.tiled"
+"""`tiled()` chooses between such a call and plain loops. It is true, except to `flatten-nests`."""
+
+
+class Role(enum.Enum):
+    NUMBER = "n"
+    ARRAY = "a"
+    PRODUCT = "p"
+    """Two arrays, and their inner length."""
+    DOTS = "d"
+    """A product whose first factor is one row, and whose second has its columns, rather than its rows, in order."""
+
 
 PRINT = "dprintf"
 PYTHON_OBJECT = "numdssi.python_object"

@@ -1,4 +1,4 @@
-"""Products of matrices, and linear systems. Products with a vector fuse into formulas instead: see `series`."""
+"""Products of matrices, and linear systems. Those of floats are formulas: see `series` and `tiling`."""
 
 import math
 import re
@@ -24,6 +24,10 @@ def _product(a: Any, b: Any) -> Any:
     return result
 
 
+def _float_product(a: Any, b: Any) -> Any:
+    return a @ b
+
+
 def _only(matrix: Any) -> Any:
     return matrix[0, 0]
 
@@ -38,7 +42,9 @@ def matmul(a: Any, b: Any, out: Any = None) -> Any:
     a, b = contiguous(a, dtype), contiguous(b, dtype)
     shape = (*a.shape[:-1], *b.shape[1:])
     left = a if a.ndim == 2 else reshaped(a, math.prod(a.shape[:-1]), a.shape[-1])
-    result = call(_product, left, b if b.ndim == 2 else reshaped(b, b.shape[0], 1))
+    result = call(
+        _float_product if dtype.kind == "f" else _product, left, b if b.ndim == 2 else reshaped(b, b.shape[0], 1)
+    )
     if a.ndim != 2 or b.ndim != 2:
         result = reshaped(result, *shape) if shape else call(_only, result)
     return stored(result, out)
@@ -74,6 +80,15 @@ def _products(a: Any, b: Any) -> Any:
     return result
 
 
+def _float_products(a: Any, b: Any) -> Any:
+    if len(a) != len(b):
+        raise ValueError("the stacks of matrices differ in length")
+    result = np.empty((len(a), a.shape[1], b.shape[2]), a.dtype)
+    for k in range(len(a)):
+        result[k] = a[k] @ b[k]
+    return result
+
+
 def _check_lengths(first: int, second: int) -> None:
     if first != second:
         raise ValueError("the operands differ in the length of an axis")
@@ -105,7 +120,8 @@ def einsum(subscripts: Any, first: Any, second: Any, /, *, optimize: Any = False
     rows, columns = [each for each in left if each not in right], [each for each in right if each not in left]
     a = _grouped(first, left, (stacked, rows, summed)[not stacked :], dtype)
     b = _grouped(second, right, (stacked, summed, columns)[not stacked :], dtype)
-    result, letters = call(_products if stacked else _product, a, b), stacked + rows + columns
+    kernels = (_float_product, _float_products) if dtype.kind == "f" else (_product, _products)
+    result, letters = call(kernels[bool(stacked)], a, b), stacked + rows + columns
     if not wanted:
         return call(_only, result)
     return contiguous(transposed(reshaped(result, *map(lengths.get, letters)), [*map(letters.index, wanted)]))

@@ -26,6 +26,7 @@ from .formulas import (
     spread,
     whole,
 )
+from .fusion import tiling
 from .fusion.storing import deepened, store
 from .kinds import Call, Mistake, dtype_of, is_real, shown, strong
 
@@ -97,6 +98,8 @@ def resolve(
         return _reduction(typer, function, kinds)
     if function in (np.dot, np.matmul, operator.matmul) and [getattr(kind, "ndim", 0) for kind in kinds] == [1, 1]:
         return _reduction(typer, np.sum, kinds)
+    if function in (np.dot, np.matmul, operator.matmul) and len(given) == 2 and not keywords:
+        return tiling.product(*given)
     if function in (operator.getitem, np.take) and len(given) == 2 and not keywords:
         return _gather(*given)
     function = _IN_PLACE.get(function, function)
@@ -114,9 +117,11 @@ def each(
     if inputs != len(kinds) or has_out:
         return None
     kind, call = _formula(typer, function, kinds)
-    return ArrayCall(
-        kind, kinds, lambda lower, terms: Formula(kind, call, spread(lower, terms, kind.ndim)), defers=True
-    )
+
+    def emit(lower: Lower, terms: Sequence[Term]) -> Formula:
+        return Formula(kind, call, spread(lower, terms, kind.ndim), function=function)
+
+    return ArrayCall(kind, kinds, emit, defers=True)
 
 
 def clip(typer: Typer, arguments: Sequence[types.Type], keywords: dict[str, types.Type]) -> Call | None:
@@ -196,7 +201,7 @@ def _into(
     def emit(lower: Lower, terms: list[Term]) -> ir.Value:
         terms[:] = spread(lower, terms, kinds[target].ndim)
         terms[target] = into = kept(lower, terms[target])
-        store(lower, into, Formula(kind, call, terms[:inputs]))
+        store(lower, into, Formula(kind, call, terms[:inputs], function=function))
         lower.incref(into.kind, into.value)
         return into.value
 

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.np import arrayobj
@@ -27,7 +28,7 @@ from .kinds import Call, is_real_tuple, strong
 if TYPE_CHECKING:
     from .lowering import Lower
 
-_MISMATCH = "ValueError: the arrays differ in shape"
+MISMATCH = "ValueError: the arrays differ in shape"
 _NO_BROADCAST = " (for one of a single element, write a[0])"
 
 
@@ -59,6 +60,8 @@ class Formula:
     """Once it is settled, and its terms are known to fit it."""
     where: Where | None = None
     """The line to blame for a fault in an element, if that is not the line that computes it."""
+    function: object = None
+    """What it applies, if that may matter to `fusion.tiling`. The last two terms of `np.matmul` are its factors."""
 
 
 Term = Formula | Operand | Counter
@@ -124,7 +127,8 @@ def origin_of(term: Term) -> Origin:
 
 
 def converted(array: Term, kind: types.Array) -> Formula:
-    return Formula(kind, Call(kind.dtype, (kind.dtype,), lambda lower, values: values[0]), [array])
+    same = Call(kind.dtype, (kind.dtype,), lambda lower, values: values[0])
+    return Formula(kind, same, [array], function=np.ndarray.astype)
 
 
 def parts_of(lower: Lower, array: Operand) -> cgutils.Structure:
@@ -167,7 +171,7 @@ def _check_shapes(lower: Lower, term: Term, shape: Sequence[ir.Value]) -> None:
             differs = builder.icmp_signed("!=", length, wanted)
             if len(shape) > 1:
                 differs = builder.and_(differs, builder.icmp_signed("!=", length, llvm.I64(1)))
-            fail_if(builder, differs, _MISMATCH + _NO_BROADCAST * (len(shape) == 1))
+            fail_if(builder, differs, MISMATCH + _NO_BROADCAST * (len(shape) == 1))
 
 
 def settle(lower: Lower, term: Term) -> None:
@@ -181,12 +185,14 @@ def settle(lower: Lower, term: Term) -> None:
 class Loop:
     """Evaluates a term over a shape. One-dimensional arrays must match it; others broadcast as in NumPy."""
 
-    def __init__(self, lower: Lower, term: Term, shape: Sequence[ir.Value]) -> None:
+    def __init__(self, lower: Lower, term: Term, shape: Sequence[ir.Value], fills: types.Type | None = None) -> None:
+        """`fills` is the type of the elements that `fill` will store."""
         self.lower, self.shape, self.size = lower, shape, shape[0]
         self._has_whole_rows = False
         for length in shape[1:]:
             self.size = lower.builder.mul(self.size, length)
         _check_shapes(lower, term, shape)
+        self._is_tiled = lower.tiler.prepare(term, len(shape), fills)
 
     def indices(self) -> contextlib.AbstractContextManager[Sequence[ir.Value]]:
         return cgutils.loop_nest(self.lower.builder, self.shape, llvm.I64)
@@ -233,25 +239,31 @@ class Loop:
         return context.cast(builder, value, found, kind)
 
     def fill(self, target: Operand, term: Term) -> None:
+        if self._is_tiled:
+            return self.lower.tiler.fill(self, target, term)
+        return self.fill_plainly(target, term)
+
+    def fill_plainly(self, target: Operand, term: Term, is_cold: ir.Value | None = None) -> None:
         """Rows run in vectors only if it is known which of them repeat one element, so the other case is kept apart."""
         builder, has_whole_rows = self.lower.builder, llvm.I1(1)
         if len(self.shape) == 1:
-            return self._fill(target, term)
+            return self._fill(target, term, is_cold)
         for length in (length for leaf in _leaves(term) for length in _lengths(self.lower, leaf)[-1:]):
             is_known = builder.or_(builder.icmp_signed("==", length, self.shape[-1]), self._is_column(length))
             has_whole_rows = builder.and_(has_whole_rows, is_known)
         with builder.if_else(has_whole_rows, likely=True) as (usual, rare):
             with usual:
                 self._has_whole_rows = True
-                self._fill(target, term)
+                self._fill(target, term, is_cold)
                 self._has_whole_rows = False
             with rare:
-                self._fill(target, term, is_cold=True)
+                self._fill(target, term, llvm.I1(1))
 
-    def _fill(self, target: Operand, term: Term, is_cold: bool = False) -> None:
+    def _fill(self, target: Operand, term: Term, is_cold: ir.Value | None) -> None:
         with self.indices() as indices:
-            if is_cold:
-                llvm.call(self.lower.builder, markers.COLD, llvm.VOID, [])
+            if is_cold is not None:
+                with self.lower.builder.if_then(is_cold):
+                    llvm.call(self.lower.builder, markers.COLD, llvm.VOID, [])
             value, pointer = self.value(term, indices, target.kind.dtype), self.pointer(target, indices)
             arrayobj.store_item(self.lower.context, self.lower.builder, target.kind, value, pointer)
 
@@ -263,7 +275,7 @@ def spread(lower: Lower, terms: Sequence[Term], ndim: int) -> list[Term]:
 
 def allocate(lower: Lower, term: Term, kind: types.Array, loop: Loop | None = None) -> ir.Value:
     """A new array that holds the term's values."""
-    loop = loop or Loop(lower, term, shape_of(lower, term))
+    loop = loop or Loop(lower, term, shape_of(lower, term), kind.dtype)
     array = lower.hold(kind, arrays.new(lower.context, lower.builder, kind, loop.shape))
     loop.fill(Operand(kind, array), term)
     return lower.hand_over(array)

@@ -15,13 +15,20 @@ class _Attributes(ir.FunctionAttributes):
 
 
 def call(
-    builder: ir.IRBuilder, name: str, result: ir.Type, arguments: Sequence[ir.Value], pure: bool = False
+    builder: ir.IRBuilder,
+    name: str,
+    result: ir.Type,
+    arguments: Sequence[ir.Value],
+    pure: bool = False,
+    memory: str = "",
 ) -> ir.Value:
-    """Call a function by name, declaring it if need be."""
+    """Call a function by name, declaring it if need be. `memory` is an attribute that limits what it touches."""
     function = builder.module.globals.get(name)
     if function is None:
         function = ir.Function(builder.module, ir.FunctionType(result, [each.type for each in arguments]), name)
         function.attributes = _Attributes(["nounwind", *["readnone", "speculatable", "willreturn"] * pure])
+        for attribute in (memory, "willreturn") if memory else ():
+            function.attributes.add(attribute)
     return builder.call(function, arguments)
 
 

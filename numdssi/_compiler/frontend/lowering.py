@@ -16,6 +16,7 @@ from .formulas import ArrayCall, Formula, Operand, Term
 from .fusion.dataflow import Dataflow, node_of, operation_of
 from .fusion.deferring import Deferring
 from .fusion.inlining import size_if_inlined
+from .fusion.tiling import Tiler
 from .kinds import Bound, Call, Mistake, StructType
 from .lasting.fields import check_copies
 from .variables import booleans, dtypes, lists
@@ -35,6 +36,7 @@ class Lower(lowering.Lower):
         super().init()
         self.file = self.func_ir.func_id.code.co_filename
         self.flow = Dataflow(self.func_ir, self.fndesc, self.typer)
+        self.tiler = Tiler(self)
         self.voice_functions: dict[tuple[types.Type, ...], int] = {}
         self._held: dict[int, tuple[types.Type, Value, Value]] = {}
         self._inlined: list[Lower] = []

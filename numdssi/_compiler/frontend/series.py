@@ -207,6 +207,6 @@ def _series(
             builder, lower.apply(length, (types.none, *kinds), values), length.return_type, types.int64
         )
         fail_if(builder, builder.icmp_signed("<", count, llvm.I64(0)), "ValueError: an array's length is negative")
-        return Formula(kind, element, [Counter(count), *operands])
+        return Formula(kind, element, [Counter(count), *operands], function=np.matmul if form in _PRODUCTS else None)
 
     return ArrayCall(kind, kinds, emit, defers=True)

@@ -18,6 +18,7 @@ from numdssi._model.spec import PluginSpec
 from numdssi._model.targets import Level
 
 from .. import markers, switches
+from . import tiles
 from .choosing import TYPICAL, is_for_lanes, vectorise_loops, vectorise_voices
 from .emitting.lanes import SPARE_DEFINITION
 from .emitting.voices import never_together, voice_lanes
@@ -59,7 +60,9 @@ def instantiation_module(
 
 
 def _finished(text: str, level: Level, speed: int = 2) -> llvm.ModuleRef:
-    module = targets.parse(support.completed(assembly.without_lines(text), level, voice_lanes(level)), level)
+    text = assembly.without_lines(text)
+    text = support.defining(text, tiles.definitions(text, level))
+    module = targets.parse(support.completed(text, level, voice_lanes(level)), level)
     module.verify()
     targets.optimise(module, level, speed=speed)
     return module

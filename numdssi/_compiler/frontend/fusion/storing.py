@@ -15,6 +15,7 @@ from .. import formulas, llvm
 from ..formulas import Loop, Operand, Term, parts_of
 from ..memory import allocator
 from .origins import UNNAMED, are_one_array, may_overlap
+from .tiling import needs_kernel
 
 if TYPE_CHECKING:
     from ..lowering import Lower
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 def store(lower: Lower, target: Operand, term: Term) -> None:
     builder = lower.builder
-    loop = Loop(lower, term, cgutils.unpack_tuple(builder, parts_of(lower, target).shape))
+    loop = Loop(lower, term, cgutils.unpack_tuple(builder, parts_of(lower, target).shape), target.kind.dtype)
     suspects = [
         array
         for array in formulas.operands(term)
@@ -33,14 +34,27 @@ def store(lower: Lower, target: Operand, term: Term) -> None:
     elif not suspects:
         loop.fill(target, term)
     elif any(are_one_array(each.origin, target.origin) and _is_out_of_order(each, target) for each in suspects):
-        copy = Operand(target.kind.copy(layout="C"), None, UNNAMED)
-        copy.value = lower.hold(copy.kind, formulas.allocate(lower, term, copy.kind, loop))
-        store(lower, target, copy)
-        lower.release_terms([copy])
+        _store_by_copy(lower, loop, target, term)
+    elif needs_kernel(term):  # which goes through its panels in neither order
+        with builder.if_else(builder.or_(*_hazards(lower, target, suspects)), likely=False) as (overlapping, separate):
+            with overlapping:
+                _store_by_copy(lower, loop, target, term)
+            with separate:
+                loop.fill(target, term)
     else:
         not_forwards, not_backwards = _hazards(lower, target, suspects)
         with _unless_moved(lower, loop, target, term, not_forwards, not_backwards):
             _store_in_order(lower, loop, target, term, not_forwards, not_backwards)
+
+
+def _store_by_copy(lower: Lower, loop: Loop, target: Operand, term: Term) -> None:
+    copy = Operand(target.kind.copy(layout="C"), None, UNNAMED)
+    copy.value = lower.hold(copy.kind, formulas.allocate(lower, term, copy.kind, loop))
+    if needs_kernel(term):
+        lower.tiler.call_kernel(loop.shape, target, copy)
+    else:
+        store(lower, target, copy)
+    lower.release_terms([copy])
 
 
 def deepened(lower: Lower, array: Operand, ndim: int) -> Operand:

@@ -38,6 +38,8 @@ def obstacle_in(instruction: assembly.Instruction) -> str | None:
         is_libm = callee in LIBM and all(each.type != "ptr" for each in parts.operands)
         if is_libm or markers.MATHS.fullmatch(callee) or INTRINSIC.fullmatch(callee):
             return None
+        if callee.startswith((markers.TILES, markers.TILED)):
+            return "it works on whole matrices, which have vectors of their own"
         return "it copies or clears a whole array" if "mem" in callee else f"it calls {callee}"
     if op in ("br", "ret"):
         return None

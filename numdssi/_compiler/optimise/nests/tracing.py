@@ -222,6 +222,8 @@ class Trace:
             self.memory.renew(self._value(parts.operands[-1]))
         if callee.startswith(("llvm.assume", "llvm.lifetime.", "llvm.experimental.noalias", markers.COLD)):
             return None
+        if callee == markers.TILED:
+            return terms.false
         if reason := _obstacle(instruction):
             raise Unsupported(reason, self._module.where(instruction))
         args = tuple(map(self._value, parts.operands))

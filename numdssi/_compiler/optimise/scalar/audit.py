@@ -15,14 +15,14 @@ from .standins import LIBM
 
 _HARMLESS = LIBM | {"memcpy", "memmove", "memset", "memcmp", "bcmp"}
 _HARMLESS |= {markers.WITHIN, markers.HELD, markers.MOVED, markers.OPAQUE, markers.MODULO, markers.COLD}
-_HARMLESS |= {markers.LENT, *scratch.SYMBOLS}
+_HARMLESS |= {markers.LENT, markers.TILED, *scratch.SYMBOLS}
 _FOR_VOICES = {markers.MIX, markers.LANES}
 _FOR_INSTANTIATION = {"calloc", "malloc", "realloc", "free", markers.PRINT, ""}  # "" is a call through a pointer
 
 
 def audit(module: Module, entries: Mapping[str, PluginSpec], is_audio: bool) -> None:
     allowed = _HARMLESS | (_FOR_VOICES if is_audio else _FOR_INSTANTIATION)
-    families = ("llvm.", markers.TOGETHER) if is_audio else ("llvm.",)
+    families = ("llvm.", markers.TILES, *[markers.TOGETHER] * is_audio)
     seen: set[Function] = set()
     offences: list[BuildError] = []
 

@@ -72,6 +72,7 @@ def _definition(name: str, level: Level, voices: int) -> str | None:
         markers.MOVED: inline.format("ptr", "ptr %data", "ptr %data"),
         markers.LENT: _LENT,
         markers.OPAQUE: inline.format("i1", "i1 %flag", "i1 %flag"),
+        markers.TILED: inline.format("i1", "", "i1 true"),
         markers.COLD: inline.format("void", "", "void"),
         markers.LANES: inline.format("i64", "", f"i64 {voices}"),
         markers.MIX: MIX,
