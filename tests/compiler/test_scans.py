@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from compiler.programs.kernels import runnable_levels
+from compiler.recurrences import KNOWN, LEVEL, Rack, played, random_recurrence
 from scipy import signal
 from support import dssi
 from support.building import built
-from compiler.programs.kernels import runnable_levels
-from compiler.recurrences import KNOWN, LEVEL, Rack, played, random_recurrence
 
 import numdssi
 from numdssi._api.source import load_source

@@ -112,6 +112,8 @@ class Group:
     def __init__(self, system: System, lanes: Doubles) -> None:
         self.system, self.lanes, self.writer = system, lanes, lanes.writer
         self.scalar, self.whole = Doubles(lanes.work, 1, ""), Doubles(lanes.work, GROUP, "")
+        self.in_memory: dict[str, str] = {}
+        """Vectors of input that the program has in memory anyway, and where."""
 
     def serially(
         self, states: Sequence[str], inputs: Sequence[str], fixed: Sequence[str], outputs: Sequence[str], count: str
@@ -227,7 +229,7 @@ class FixedGroup(Group):
         )
 
     def _column(self, table: str, part: int, key: int, time: int) -> str:
-        """What a sample at `time`, or a state, adds to a part of a group's results: half an output, or else the states."""
+        """What a sample at `time`, or a state, adds to a part of the results: half an output, or else the states."""
         if part != _STATES:
             return self.lanes.read(table, self._response(part // 2, key) + part % 2 * LANES - time)
         states = Doubles(self.lanes.work, self.period, "")
@@ -244,9 +246,10 @@ class FixedGroup(Group):
         The groups grow side by side, so that no sum waits for itself.
         """
         lanes, writer = self.lanes, self.writer
-        rows = [writer.buffer(chunk.kind, "spread") for _ in inputs]
-        for value, row in zip(inputs, rows, strict=True):
+        spilled = {value: writer.buffer(chunk.kind, "spread") for value in inputs if value not in self.in_memory}
+        for value, row in spilled.items():
             chunk.write(value, row)
+        rows = [(spilled | self.in_memory)[value] for value in inputs]
         # A load spreads a sample over the lanes for nothing. LLVM would shuffle instead, if it knew the memory.
         hidden = [writer.value(f'call ptr asm "", "=r,0"(ptr {row}) nounwind memory(none)') for row in rows]
         starts = {part: self._column(table, part, _CONSTANT, 0) if _CONSTANT in self.keys else _ZERO for part in parts}
@@ -265,7 +268,7 @@ class FixedGroup(Group):
             add(self.order + key, 0, (sample(source, first - late) if first else delayed[key] for first in firsts))
         for time, source in itertools.product(range(GROUP), range(len(inputs))):
             add(self.count + source, time, (sample(source, first + time) for first in firsts))
-        writer.release(*rows)
+        writer.release(*spilled.values())
         return groups, [sample(source, chunk.width - late) for source, late in self.system.delays]
 
     def write(

@@ -171,7 +171,7 @@ class RunWriter:
                 early.escape_if(early.writer.value(f"icmp ult i64 {delay}, {_SHORTEST_SCANNED_DELAY}"))
 
     def _write_scanned_chunks(self, early: Lanes, iterations: str, reach: str, done: str) -> None:
-        """Full chunks start where a group does. Otherwise one partial chunk goes up to there, or to a guard that fails."""
+        """Full chunks start where a group does. Partial ones go up to there, or to a guard that fails."""
         writer, scans = self.work.writer, [*self.scans.values()]
         open_scans(scans, early, self.carried)
         most, end = writer.variable("i64", str(GROUP)), fresh("end")

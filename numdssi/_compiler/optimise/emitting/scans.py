@@ -9,6 +9,7 @@ A memo is words of 8 bytes, which are all zero at first and after a reset:
 import functools
 from collections.abc import Collection, Sequence
 
+from ..analyses.linear import Product
 from ..ir.assembly import Instruction, fresh
 from ..ir.graph import Node
 from ..planning.plan import Scan
@@ -29,6 +30,13 @@ def _narrowed(lanes: Values, node: Node, value: str) -> str:
     if node.type == "double":
         return value
     return lanes.writer.value(f"fptrunc {lanes.of('double')} {value} to {lanes.of('float')}")
+
+
+def _is_row(chunk: Lanes, product: Product) -> bool:
+    """Whether an input is float64 that lie side by side, and stay there until the end of the chunk."""
+    load = product[0]
+    is_plain = len(product) == 1 and load.op == "load" and load.type == "double" and not load.when
+    return is_plain and chunk.direction(load.type, load.args[0]) == 1 and not chunk.plan.hazards.eager
 
 
 class ScanWriter:
@@ -140,6 +148,9 @@ class ScanWriter:
             held, places = writer.get("i64", self.held), self._held_inputs()
             inputs = [self._appended(place, held, each, chunk) for place, each in zip(places, inputs, strict=True)]
             stores += [(whole.kind, each, place) for place, each in zip(places, inputs, strict=True)]
+        else:
+            loads = {value: each[0] for value, each in zip(inputs, system.inputs, strict=True) if _is_row(chunk, each)}
+            self.group.in_memory |= {value: chunk.first(load.args[0]) for value, load in loads.items()}
         outputs, after = self._groups(whole, before, inputs)
         # A NaN would have spread to the samples before it.
         self._escape_unless_finite([lanes.lane(each, 0) for each in after[: system.order]], chunk)

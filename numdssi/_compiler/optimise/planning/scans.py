@@ -92,7 +92,7 @@ def _cycles(system: System) -> float:
         operations = (
             0.6 * len(system.steps) * (order + 1) + 2 * order * (order + 1) ** 2 + order * (3 * order + outputs)
         )
-        return operations / 10 + transfers
+        return operations / 7 + transfers
     return max(inputs * (12 * outputs + 8 * (order > 1)) + order * (2 * outputs + 1), 10 * order) / 16 + transfers
 
 
