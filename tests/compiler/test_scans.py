@@ -111,7 +111,7 @@ def test_a_bad_sample_spoils_nothing_before_it(title, bad):
 
 FILTERS = Path(__file__).parent / "plugins" / "filters.py"
 OUTPUTS = {
-    "surroundings": ["segments", "channels", "echo", "clearing", "peeled", "stepped"],
+    "surroundings": ["segments", "channels", "echo", "clearing", "peeled", "stepped", "quantised", "interrupted"],
     "scipy": ["second_order", "sections"],
 }
 

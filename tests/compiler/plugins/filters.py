@@ -20,6 +20,8 @@ class Surroundings:
     clearing = numdssi.AudioOut()
     peeled = numdssi.AudioOut()
     stepped = numdssi.AudioOut()
+    quantised = numdssi.AudioOut()
+    interrupted = numdssi.AudioOut()
     delay = numdssi.Control(1, 200, default=70)
     clear = numdssi.Toggle()
 
@@ -30,10 +32,13 @@ class Surroundings:
     held: numdssi.f32
     first: numdssi.f32
     ramp: numdssi.f32
+    coarse: numdssi.f32
+    dull: numdssi.f32
 
     def __init__(self, sample_rate):
         self.bands = np.zeros(40, np.float32)
         self.line = np.zeros(211, np.float32)
+        self.marks = np.zeros(100, np.float32)
         self.table = np.arange(8).astype(np.float32)
 
     def run(self, n):
@@ -74,6 +79,16 @@ class Surroundings:
         for i in range(n):  # left: its last bit could matter
             self.ramp += 0.05 * (1.0 - self.ramp)
             self.stepped[i] = self.table[int(8 * self.ramp)] + math.sqrt(1.0 - self.ramp)
+
+        for i in range(n):  # it rounds to eighths on purpose
+            self.coarse = (0.5 * self.coarse + self.input[i] + 1572864.0) - 1572864.0
+            self.quantised[i] = self.coarse
+
+        for i in range(n):  # left: may leave some samples to scalar code
+            self.dull += 0.1 * (self.input[i] - self.dull)
+            self.interrupted[i] = self.dull
+            if self.input[i] > 0.99:
+                self.marks[:] = self.dull
 
 
 @numdssi.plugin(label="scipy")

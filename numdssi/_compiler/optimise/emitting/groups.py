@@ -8,100 +8,12 @@ import itertools
 from collections.abc import Iterable, Sequence
 
 from ..analyses.linear import System
-from .values import Values
+from .forms import CONSTANT, ONE, ZERO, Doubles, Form, Vectors, joined
 
 GROUP, LANES = 8, 4
-_ZERO, _ONE = "zeroinitializer", "1.0"
-_CONSTANT = _STATES = -1
+_STATES = -1  # the part of a group's results that is no output's
 _ROW = 12  # a response to one sample or state, after four zeros
 _LEAST_MARGIN = "0x3E70000000000000"  # 2**-24
-
-Vectors = list[str]
-Form = dict[int, str]
-"""The coefficient of each state and input that a value is made from, by their numbers, and its `_CONSTANT` term."""
-
-
-class Doubles(Values):
-    """Arithmetic on `width` float64."""
-
-    @property
-    def kind(self) -> str:
-        return self.of("double")
-
-    @property
-    def one(self) -> str:
-        return self.spread("double", _ONE)
-
-    def apply(self, op: str, *operands: str) -> str:
-        writer, kind = self.writer, self.kind
-        if op == "copy" or (op == "fmul" and self.one in operands):
-            return operands[-1] if operands[0] == self.one else operands[0]
-        if op == "select":
-            return self.choose("double", writer.value(f"fcmp one {kind} {operands[0]}, {_ZERO}"), *operands[1:])
-        if op in ("fmuladd", "fabs", "sqrt"):
-            arguments = ", ".join(f"{kind} {each}" for each in operands)
-            return writer.value(f"call {kind} @llvm.{op}.{self.suffix('double')}({arguments})")
-        return writer.value(f"{op} {kind} {', '.join(operands)}")
-
-    def total(self, products: Iterable[tuple[str, str]], start: str = _ZERO) -> str:
-        for a, b in products:
-            start = self.apply("fmuladd", a, b, start)
-        return start
-
-    def at(self, place: str, index: int | str) -> str:
-        return self.writer.value(f"getelementptr double, ptr {place}, i64 {index}")
-
-    def read(self, place: str, index: int | str = 0) -> str:
-        return self.writer.get(self.kind, self.at(place, index), align=8)
-
-    def write(self, value: str, place: str, index: int | str = 0) -> None:
-        self.writer.put(self.kind, value, self.at(place, index), align=8)
-
-    def lane(self, vector: str, lane: int) -> str:
-        return self.writer.value(f"extractelement {self.kind} {vector}, i64 {lane}")
-
-    def step(self, system: System, given: Sequence[str]) -> list[str]:
-        """All of a system's values for one sample, by the operations that the author wrote."""
-        values = list(given)
-        for op, operands in system.steps:
-            values.append(self.apply(op, *(values[each] for each in operands)))
-        return values
-
-    def forms(self, system: System, variables: int, given: Sequence[str]) -> list[Form]:
-        """The same, in terms of its first values."""
-        values = [{each: self.one} for each in range(variables)] + [{_CONSTANT: each} for each in given]
-        for op, operands in system.steps:
-            values.append(self._form(op, *(values[each] for each in operands)))
-        return values
-
-    def _form(self, op: str, first: Form, *others: Form) -> Form:
-        if op in ("copy", "fneg"):
-            return {key: self.apply(op, value) for key, value in first.items()}
-        if op == "fdiv":
-            return {key: self.apply(op, value, others[0][_CONSTANT]) for key, value in first.items()}
-        if op == "select":
-            keys = others[0] | others[1]
-            return {key: self.apply(op, first[_CONSTANT], *(each.get(key, _ZERO) for each in others)) for key in keys}
-        if op in ("fadd", "fsub"):
-            second = others[0] if op == "fadd" else self._form("fneg", others[0])
-            return first | second | {key: self.apply("fadd", first[key], second[key]) for key in first if key in second}
-        factor, scaled = (first, others[0]) if set(first) == {_CONSTANT} else (others[0], first)
-        rest = others[1] if op == "fmuladd" else {}
-        return rest | {
-            key: self.total([(factor[_CONSTANT], value)], rest[key])
-            if key in rest
-            else self.apply("fmul", factor[_CONSTANT], value)
-            for key, value in scaled.items()
-        }
-
-
-def joined(lanes: Values, parts: Sequence[str]) -> str:
-    """Vectors of float64 end to end. Their number is a power of two."""
-    if len(parts) == 1:
-        return parts[0]
-    pairs = zip(parts[::2], parts[1::2], strict=True)
-    longer = [lanes.shuffle("double", *pair, range(2 * lanes.width)) for pair in pairs]
-    return joined(Values(lanes.work, 2 * lanes.width, ""), longer)
 
 
 class Group:
@@ -175,7 +87,7 @@ class FixedGroup(Group):
         """Play a unit of each variable, one in each lane. Returns whether the table is accurate enough to use."""
         writer, scalar, system = self.writer, self.scalar, self.system
         forms = scalar.forms(system, self.variables, fixed)
-        self.keys = [*range(self.variables), *[_CONSTANT] * any(_CONSTANT in each for each in self._rows(forms))]
+        self.keys = [*range(self.variables), *[CONSTANT] * any(CONSTANT in each for each in self._rows(forms))]
         lanes = Doubles(self.lanes.work, max(2, 1 << (len(self.keys) - 1).bit_length()), "")
         units = (", ".join(f"double {float(k == lane)}" for k in range(lanes.width)) for lane in range(len(self.keys)))
         places = {key: writer.variable(lanes.kind, f"<{unit}>") for key, unit in zip(self.keys, units, strict=True)}
@@ -193,7 +105,7 @@ class FixedGroup(Group):
             for output, row in enumerate(rows[self.count :]):
                 scalar.write(lanes.lane(row, lane), responses, self._response(output, key))
         for key in range(self.variables):
-            writer.put(lanes.kind, rows[key] if key < self.count else _ZERO, places[key])
+            writer.put(lanes.kind, rows[key] if key < self.count else ZERO, places[key])
         writer.put("i64", following := writer.value(f"add nuw i64 {age}, 1"), counter)
         writer.leave_if(writer.value(f"icmp ult i64 {following}, {GROUP}"), top)
         return self._has_margin(self._rows(forms)) if system.is_double else "true"
@@ -207,14 +119,14 @@ class FixedGroup(Group):
         That rounding is magnified by about 1 / (1 - |pole|), and for a pair by 1 / (distance from ±1) as well.
         """
         apply = self.scalar.apply
-        matrix = [row.get(key, _ZERO) for row in rows[: self.order] for key in range(self.order)]
+        matrix = [row.get(key, ZERO) for row in rows[: self.order] for key in range(self.order)]
         if self.order == 1:
-            margin = apply("fsub", _ONE, apply("fabs", matrix[0]))
+            margin = apply("fsub", ONE, apply("fabs", matrix[0]))
         else:
             a, b, c, d = matrix
             product = apply("fsub", apply("fmul", a, d), apply("fmul", b, c))
-            gap = apply("fsub", apply("fadd", _ONE, product), apply("fabs", apply("fadd", a, d)))
-            margin = apply("fmul", apply("fsub", _ONE, apply("fabs", product)), apply("sqrt", gap))
+            gap = apply("fsub", apply("fadd", ONE, product), apply("fabs", apply("fadd", a, d)))
+            margin = apply("fmul", apply("fsub", ONE, apply("fabs", product)), apply("sqrt", gap))
             is_less = self.writer.value(f"fcmp olt double {gap}, {margin}")
             margin = self.scalar.choose("double", is_less, gap, margin)
         return self.writer.value(f"fcmp ogt double {margin}, {_LEAST_MARGIN}")
@@ -252,7 +164,7 @@ class FixedGroup(Group):
         rows = [(spilled | self.in_memory)[value] for value in inputs]
         # A load spreads a sample over the lanes for nothing. LLVM would shuffle instead, if it knew the memory.
         hidden = [writer.value(f'call ptr asm "", "=r,0"(ptr {row}) nounwind memory(none)') for row in rows]
-        starts = {part: self._column(table, part, _CONSTANT, 0) if _CONSTANT in self.keys else _ZERO for part in parts}
+        starts = {part: self._column(table, part, CONSTANT, 0) if CONSTANT in self.keys else ZERO for part in parts}
         groups = [dict(starts) for _ in range(chunk.width // GROUP)]
 
         def sample(source: int, index: int) -> str:
@@ -291,7 +203,7 @@ class FixedGroup(Group):
                 for part in (_STATES, *halves)
             )
             for half, value in enumerate(results):
-                outputs[half // 2].append(value)
+                outputs[half // 2].append(lanes.pinned(value))
             states = [
                 lanes.shuffle("double", after, "poison", [lane - lane % self.period + key for lane in range(LANES)])
                 for key in range(self.order)
@@ -317,7 +229,7 @@ class MovingGroup(Group):
         forms = lanes.forms(system, len(states), given)
 
         def applied(form: Form, values: Sequence[str]) -> str:
-            return lanes.total(((form[key], values[key]) for key in keys if key in form), form.get(_CONSTANT, _ZERO))
+            return lanes.total(((form[key], values[key]) for key in keys if key in form), form.get(CONSTANT, ZERO))
 
         def delayed(value: str, first: str, by: int) -> str:
             return lanes.shuffle("double", value, first, [*range(LANES, LANES + by), *range(LANES - by)])
@@ -325,10 +237,10 @@ class MovingGroup(Group):
         def final(value: str) -> str:
             return lanes.shuffle("double", value, "poison", [LANES - 1] * LANES)
 
-        maps = [{key: forms[each].get(key, _ZERO) for key in (*keys, _CONSTANT)} for each in system.following]
+        maps = [{key: forms[each].get(key, ZERO) for key in (*keys, CONSTANT)} for each in system.following]
         for by in (1, 2):
             earlier = [
-                {key: delayed(value, lanes.one if key == state else _ZERO, by) for key, value in row.items()}
+                {key: delayed(value, lanes.one if key == state else ZERO, by) for key, value in row.items()}
                 for state, row in enumerate(maps)
             ]
             maps = [
@@ -336,7 +248,7 @@ class MovingGroup(Group):
                     key: lanes.total(
                         ((row[k], earlier[k][key]) for k in keys[1:]),
                         lanes.total([(row[0], earlier[0][key])], row[key])
-                        if key == _CONSTANT
+                        if key == CONSTANT
                         else lanes.apply("fmul", row[0], earlier[0][key]),
                     )
                     for key in row

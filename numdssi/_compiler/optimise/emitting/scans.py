@@ -13,7 +13,8 @@ from ..analyses.linear import Product
 from ..ir.assembly import Instruction, fresh
 from ..ir.graph import Node
 from ..planning.plan import Scan
-from .groups import GROUP, LANES, Doubles, FixedGroup, Group, MovingGroup, Vectors
+from .forms import Doubles, Vectors
+from .groups import GROUP, LANES, FixedGroup, Group, MovingGroup
 from .lanes import Lanes
 from .values import Values, Work
 
