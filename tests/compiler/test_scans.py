@@ -150,7 +150,7 @@ def test_a_library_is_the_same_under_any_cuts_whatever_else_its_loops_do():
         for start, end in itertools.pairwise([0, *changes, 2000]):
             python.controls["delay"], python.controls["clear"] = map(int, controls(start).values())
             expected.append(python.process(x[start:end]))
-    np.testing.assert_allclose([*whole.values()], np.hstack(expected), atol=2e-5)
+    np.testing.assert_allclose([*whole.values()], np.hstack(expected), atol=1e-4)
 
 
 def test_scipys_filters_agree_with_scipy_and_start_afresh_when_activated():

@@ -92,7 +92,7 @@ def _cycles(system: System) -> float:
         operations = (
             0.6 * len(system.steps) * (order + 1) + 2 * order * (order + 1) ** 2 + order * (3 * order + outputs)
         )
-        return operations / 7 + transfers
+        return operations / (7 if order == 1 else 10) + transfers  # a longer sum waits less for its shuffles
     return max(inputs * (12 * outputs + 8 * (order > 1)) + order * (2 * outputs + 1), 10 * order) / 16 + transfers
 
 
