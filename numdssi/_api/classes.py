@@ -12,7 +12,7 @@ from numdssi._model import spec as _spec
 from numdssi._model.errors import BuildError, Where, caller
 from numdssi._model.scratch import LARGEST as MOST_SCRATCH
 
-from . import mentions, plain
+from . import mentions, metadata, plain
 from .checks import text, whole
 from .ports import Declaration, FileKey
 from .programs import Program, resolve
@@ -68,6 +68,11 @@ def plugin(
     uri: str | None = None,
     scratch: int | None = None,
     sample_rates: Iterable[int] | None = None,
+    version: str = "",
+    category: str = "",
+    url: str = "",
+    description: str = "",
+    tail: float | None = None,
 ) -> Callable[[_Class], _Class]: ...
 def plugin(
     cls: Any = None,
@@ -81,13 +86,19 @@ def plugin(
     uri: str | None = None,
     scratch: int | None = None,
     sample_rates: Iterable[int] | None = None,
+    version: str = "",
+    category: str = "",
+    url: str = "",
+    description: str = "",
+    tail: float | None = None,
 ) -> Any:
     """Mark a class as a plugin.
 
     Hosts find a plugin in saved projects by its `label` (the class's name in lower case), its `unique_id` (a hash of
     the label) or its `uri` (made from `maker` and the label), so keep them once it is in use. `scratch` is the
     number of bytes that each instance reserves for the arrays and lists that audio code makes. An `__init__`
-    that needs Python runs when the plugin is built, once for each of `sample_rates`.
+    that needs Python runs when the plugin is built, once for each of `sample_rates`. `tail` is the number of
+    seconds for which it can sound after its input has ended.
     """
     where = caller()
 
@@ -107,7 +118,13 @@ def plugin(
             uri=None if uri is None else text("uri", uri),
             scratch=None if scratch is None else whole("scratch", scratch, 1, MOST_SCRATCH),
             sample_rates=_rates(sample_rates),
+            version=metadata.checked_version(version),
+            category=metadata.checked_category(category, "run_synth" in members),
+            url=metadata.checked_url(url),
+            description=text("description", description),
+            tail=metadata.checked_tail(tail),
             ports=ports,
+            follows_expression="run_synth" in members and mentions.is_read_of(cls, "midi", ("pitch", "timbre")),
             follows_transport=_give_transport(cls, members),
             sends_midi=_has_midi_out(members),
             state=_state(cls, where),

@@ -10,6 +10,10 @@ MAX_BLOCK = 1024
 
 NOTE_ON, NOTE_OFF, CONTROLLER, PITCH_BEND, KEY_PRESSURE, CHANNEL_PRESSURE = range(1, 7)
 
+# Only for `Voices` whose voices read them. `value` is in semitones, or from 0 to 1, times `EXPRESSION_SCALE`.
+NOTE_TUNING, NOTE_TIMBRE = 7, 8
+EXPRESSION_SCALE = 1 << 16
+
 # Fields that a kind does not use are zero. Both kinds of pressure are in `value`.
 EVENT = np.dtype(
     (np.record, [(name, np.int32) for name in ("frame", "kind", "channel", "note", "velocity", "controller", "value")])

@@ -3,10 +3,14 @@
 import contextlib
 import dis
 import inspect
+import itertools
 import types
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+
+from numdssi._model.spec import structs_in
 
 from .plain import is_foreign, unwrapped
+from .state import Bank
 
 
 def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
@@ -19,6 +23,9 @@ def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
 def _parts(thing: object) -> list[object]:
     if isinstance(thing, type):
         return [*thing.__bases__, *map(unwrapped, vars(thing).values()), *inspect.get_annotations(thing).values()]
+    if isinstance(thing, Bank):
+        members = getattr(thing._state, "fields", {}).get("_members", thing._state)  # those of `Voices`
+        return [each.cls for each in structs_in(members)]
     if isinstance(thing, property):
         return [thing.fget, thing.fset]
     if isinstance(thing, staticmethod | classmethod):
@@ -46,17 +53,34 @@ def _uses(function: types.FunctionType, name: str, operation: str) -> bool:
     return any(step.argval == name and step.opname == operation for code in codes for step in dis.Bytecode(code))
 
 
-def is_read(cls: type, name: str) -> bool:
-    """By the class, or by a function or a class that it names. It may be another object's attribute."""
+def _functions(cls: type) -> Iterator[types.FunctionType]:
+    """Those of a class, and of the functions and classes that it names."""
     waiting: list[object] = [cls]
     seen = {id(cls)}
     for thing in waiting:
-        if isinstance(thing, types.FunctionType) and _uses(thing, name, "LOAD_ATTR"):
-            return True
+        if isinstance(thing, types.FunctionType):
+            yield thing
         if not isinstance(thing, type | types.FunctionType) or _is_authors(thing):
             fresh = {id(each): each for each in _parts(thing) if id(each) not in seen}
             seen.update(fresh)
             waiting += fresh.values()
+
+
+def is_read(cls: type, name: str) -> bool:
+    """It may be another object's attribute."""
+    return any(_uses(each, name, "LOAD_ATTR") for each in _functions(cls))
+
+
+def is_read_of(cls: type, owner: str, names: Collection[str]) -> bool:
+    """Whether one of `names` is read from the attribute `owner`, or from a variable that may hold that."""
+    codes = (code for each in _functions(cls) if _is_authors(each) for code in _codes(each.__code__))
+    for code in (code for code in codes if any(name in names for name in code.co_names)):
+        steps = (step for step in dis.Bytecode(code) if step.opname != "EXTENDED_ARG")
+        for before, step in itertools.pairwise(steps):
+            if step.opname == "LOAD_ATTR" and step.argval in names:
+                source = before.argval[-1] if isinstance(before.argval, tuple) else before.argval
+                if source == owner if before.opname == "LOAD_ATTR" else source not in ("self", "synth"):
+                    return is_read(cls, owner)
     return False
 
 

@@ -25,6 +25,7 @@ class Declaration:
         unit: str = "",
         cc: int | None = None,
         nrpn: int | None = None,
+        group: str = "",
         **more: Any,
     ) -> None:
         self._port = Port(
@@ -34,6 +35,7 @@ class Declaration:
             unit=text("unit", unit),
             cc=None if cc is None else _cc(cc).cc,
             nrpn=None if nrpn is None else _nrpn(nrpn).nrpn,
+            group=text("group", group).strip(),
             **more,
         )
 
@@ -99,9 +101,10 @@ class Control(Declaration):
         unit: str = "",
         cc: int | None = None,
         nrpn: int | None = None,
+        group: str = "",
     ) -> None:
         bounds = _range(low, high, default, log)
-        super().__init__(PortKind.CONTROL, name, unit, cc, nrpn, per_sample_rate=bool(per_sample_rate), **bounds)
+        super().__init__(PortKind.CONTROL, name, unit, cc, nrpn, group, per_sample_rate=bool(per_sample_rate), **bounds)
 
 
 class SmoothControl(Declaration):
@@ -119,11 +122,12 @@ class SmoothControl(Declaration):
         unit: str = "",
         cc: int | None = None,
         nrpn: int | None = None,
+        group: str = "",
     ) -> None:
         if not isinstance(seconds, numbers.Real) or not 0 <= seconds <= 3600:
             raise BuildError(f"seconds is {seconds!r}", caller(), "Give a glide time from 0 to 3600.")
         bounds = _range(low, high, default, log)
-        super().__init__(PortKind.SMOOTH, name, unit, cc, nrpn, seconds=float(seconds), **bounds)
+        super().__init__(PortKind.SMOOTH, name, unit, cc, nrpn, group, seconds=float(seconds), **bounds)
 
 
 class Integer(Declaration):
@@ -139,10 +143,11 @@ class Integer(Declaration):
         unit: str = "",
         cc: int | None = None,
         nrpn: int | None = None,
+        group: str = "",
     ) -> None:
         for what, value in (("low", low), ("high", high), ("default", default or 0)):
             whole(what, value, -_LARGEST_EXACT_INTEGER, _LARGEST_EXACT_INTEGER)
-        super().__init__(PortKind.INTEGER, name, unit, cc, nrpn, **_range(low, high, default))
+        super().__init__(PortKind.INTEGER, name, unit, cc, nrpn, group, **_range(low, high, default))
 
 
 class Choice(Declaration):
@@ -156,6 +161,7 @@ class Choice(Declaration):
         unit: str = "",
         cc: int | None = None,
         nrpn: int | None = None,
+        group: str = "",
     ) -> None:
         names = tuple(text("a choice", choice) for choice in choices)
         if len(names) < 2 or len(set(names)) < len(names):
@@ -167,7 +173,7 @@ class Choice(Declaration):
                 )
             default = names.index(default)
         bounds = _range(0, len(names) - 1, whole("default", default, 0, len(names) - 1))
-        super().__init__(PortKind.CHOICE, name, unit, cc, nrpn, choices=names, **bounds)
+        super().__init__(PortKind.CHOICE, name, unit, cc, nrpn, group, choices=names, **bounds)
 
 
 class Toggle(Declaration):
@@ -181,17 +187,18 @@ class Toggle(Declaration):
         unit: str = "",
         cc: int | None = None,
         nrpn: int | None = None,
+        group: str = "",
     ) -> None:
         if default not in (False, True):
             raise BuildError(f"the default is {default!r}", caller(), "Give True or False.")
-        super().__init__(PortKind.TOGGLE, name, unit, cc, nrpn, **_range(0, 1, int(default)))
+        super().__init__(PortKind.TOGGLE, name, unit, cc, nrpn, group, **_range(0, 1, int(default)))
 
 
 class ControlOut(Declaration):
     """A meter: a float32 that the plugin assigns. One named `latency` tells the host the plugin's delay in frames."""
 
-    def __init__(self, low: float, high: float, *, name: str | None = None, unit: str = "") -> None:
-        super().__init__(PortKind.CONTROL_OUT, name, unit, **_range(low, high, None))
+    def __init__(self, low: float, high: float, *, name: str | None = None, unit: str = "", group: str = "") -> None:
+        super().__init__(PortKind.CONTROL_OUT, name, unit, group=group, **_range(low, high, None))
 
 
 class FileKey:

@@ -25,6 +25,7 @@ _VOICE_METHODS = {
 }
 _MODULATION, _SUSTAIN, _ALL_SOUND_OFF, _RESET_CONTROLLERS, _ALL_NOTES_OFF = 1, 64, 120, 121, 123
 _RELEASED, _PEDALLED, _HELD = range(3)  # the order in which voices are stolen
+SOUNDING_KEY = "_sounding_key"
 _DETOUR = 8  # frames played one voice at a time, to get past something that lanes cannot do
 
 

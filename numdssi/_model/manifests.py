@@ -43,6 +43,11 @@ class PluginInfo:
     files: tuple[FileSpec, ...]
     follows_transport: bool = False
     sends_midi: bool = False
+    version: str = ""
+    category: str = ""
+    url: str = ""
+    description: str = ""
+    tail: float | None = None
 
     def ports_of(self, *kinds: PortKind) -> tuple[Port, ...]:
         return tuple(port for port in self.ports if port.kind in kinds)

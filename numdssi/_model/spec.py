@@ -77,6 +77,7 @@ class Port:
     nrpn: int | None = None
     seconds: float = 0.0
     choices: tuple[str, ...] = ()
+    group: str = ""
 
     @property
     def is_bypass(self) -> bool:
@@ -196,6 +197,15 @@ class PluginSpec:
     files: tuple[FileSpec, ...] = field(default=())
     follows_transport: bool = False
     sends_midi: bool = False
+    version: str = ""
+    category: str = ""
+    """A key of `CATEGORIES`, or nothing."""
+    url: str = ""
+    description: str = ""
+    tail: float | None = None
+    """In seconds. None if it is unknown or endless."""
+    follows_expression: bool = False
+    """Whether it is given the hosts' tuning and brightness of single notes."""
     scratch: int | None = None
     """The bytes that the author reserves for audio code's temporaries. See `scratch`."""
     sample_rates: tuple[int, ...] = ()
@@ -229,6 +239,11 @@ class PluginSpec:
     def may_use_helper(self) -> bool:
         """For control methods, or to run `__init__` at a rate that was not baked."""
         return self.needs_python or bool(self.heap and self.heap.rates)
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        """Those of the controls, in the order in which they are first named."""
+        return tuple(dict.fromkeys(port.group for port in self.ports if port.group))
 
     @property
     def takes_midi(self) -> bool:

@@ -1,6 +1,6 @@
 """MIDI events, from the order in which a host gives them to the sorted records that kernels see.
 
-A release is an event that ends sound: a note-off, the sustain pedal coming up, or one of the two panic controllers.
+A release is an event that ends sound: a note-off, a pedal coming up, or one of the two panic controllers.
 None is ever lost. Those that cannot be delivered in their place are counted in a `Tally`, and delivered later.
 """
 
@@ -15,13 +15,14 @@ CAPACITY = 16384
 """How many events can wait for one call of `process`. Past that, only releases are kept."""
 
 _BANK_SELECT = (0, 32)
-_SUSTAIN = 64
-_RELEASING = (_SUSTAIN, 120, 123)
+_SUSTAIN, _SOSTENUTO = _PEDALS = 64, 66
+_RELEASING = (*_PEDALS, 120, 123)
 _RELEASING_TABLE = table(u8, _RELEASING)
 _PEDAL = 128
 _KEYS = 128 + len(_RELEASING)  # for each channel: the notes, then those controllers
 _TALLIED = 16 * _KEYS
 _BEND_CENTRE = 8192
+_UPPER_HALF = 15  # a kind in the queue alone: all but 15 bits of the value of the event that follows
 
 
 class Event(Struct):
@@ -44,6 +45,7 @@ class Tally(Struct):
 class Queue(Struct):
     count: int
     taken: int
+    upper_half: int
     unsorted: bool
     faulted: bool  # in the last block
     owed_count: int  # how many records at the start of this block came from `owed`
@@ -59,7 +61,7 @@ def _release_key(kind: int, channel: int, number: int, value: int) -> int:
     """An event's position in a tally if it is a release, else -1."""
     if kind == NOTE_OFF:
         return channel * _KEYS + number
-    if kind == CONTROLLER and (number != _SUSTAIN or value < 64):
+    if kind == CONTROLLER and (number not in _PEDALS or value < 64):
         for position, controller in enumerate(_RELEASING):
             if number == controller:
                 return channel * _KEYS + _PEDAL + position
@@ -83,6 +85,20 @@ def post(instance: Instance, frame: int, kind: int, channel: int, number: int, v
             queue.surplus.counts[key] += 1
             queue.surplus.in_use = True
         return
+    _append(queue, frame, kind, channel, number, value)
+
+
+@native
+def post_expression(instance: Instance, frame: int, kind: int, channel: int, note: int, value: int) -> None:
+    """`post` for `NOTE_TUNING` and `NOTE_TIMBRE`, whose values need two places in the queue."""
+    if room(instance) >= 2:
+        instance.settled_frames = 0
+        _append(instance.queue, frame, _UPPER_HALF, 0, 0, value >> 15)
+        _append(instance.queue, frame, kind, channel, note, value & 0x7FFF)
+
+
+@native(inline=True)
+def _append(queue: Queue, frame: int, kind: int, channel: int, number: int, value: int) -> None:
     frame = min(max(frame, 0), 2**31 - 1)
     if queue.count and frame < queue.waiting[queue.count - 1] >> 32:
         queue.unsorted = True
@@ -144,16 +160,16 @@ def postpone(queue: Queue) -> None:
 def _record(queue: Queue, index: int, frame: int, kind: int, channel: int, number: int, value: int) -> None:
     event, is_note = queue.records[index], kind in (NOTE_ON, NOTE_OFF)
     event.frame, event.kind, event.channel = frame, kind, channel
-    event.note = number if is_note or kind == KEY_PRESSURE else 0
+    event.note = 0 if kind in (CONTROLLER, PITCH_BEND, CHANNEL_PRESSURE) else number
     event.controller = number if kind == CONTROLLER else 0
     event.velocity, event.value = value if is_note else 0, 0 if is_note else value
-    held, key = queue.held.counts, channel * _KEYS + (number if is_note else _PEDAL)
+    held, key = queue.held.counts, channel * _KEYS + (number if is_note else _PEDAL + (number == _SOSTENUTO))
     if kind == NOTE_ON:
         held[key] += 1
         queue.owed.counts[key] = 0  # a release from before must not end this note
     elif kind == NOTE_OFF:
         held[key] -= held[key] > 0
-    elif kind == CONTROLLER and number == _SUSTAIN:
+    elif kind == CONTROLLER and number in _PEDALS:
         held[key], queue.owed.counts[key] = value >= 64, 0
 
 
@@ -187,8 +203,11 @@ def _fill_records(queue: Queue, start: int, frames: int, is_last: bool) -> int:
         if frame >= frames and not is_last:
             return count
         kind, channel, number = packed >> 28 & 15, packed >> 24 & 15, packed >> 16 & 255
-        _record(queue, count, min(frame, frames - 1), kind, channel, number, (packed & 0xFFFF) - _BEND_CENTRE)
-        count += 1
+        value = (packed & 0xFFFF) - _BEND_CENTRE + queue.upper_half
+        queue.upper_half = value << 15 if kind == _UPPER_HALF else 0
+        if kind != _UPPER_HALF:
+            _record(queue, count, min(frame, frames - 1), kind, channel, number, value)
+            count += 1
         queue.taken += 1
     queue.count = queue.taken = 0
     return _drain(queue, queue.surplus, count, frames - 1) if is_last and queue.surplus.in_use else count
@@ -217,7 +236,7 @@ def repeat_releases(queue: Queue, count: int) -> None:
     for index in range(queue.owed_count, count):
         event = queue.records[index]
         key = _release_key(event.kind, event.channel, event.note | event.controller, event.value)
-        if key >= 0 and not queue.held.counts[key] and event.controller in (0, _SUSTAIN):
+        if key >= 0 and not queue.held.counts[key] and event.controller in (0, _SUSTAIN, _SOSTENUTO):
             queue.owed.counts[key] += 1
             queue.owed.in_use = True
 

@@ -5,6 +5,7 @@ To move the transport it calls `cut`, fills `shell.position`, and calls `transpo
 MIDI, it has set `shell.outlet.send` and `context` beforehand.
 """
 
+from numdssi._api.events import EXPRESSION_SCALE, KEY_PRESSURE, NOTE_TUNING
 from numdssi._runtime import core, events, sending
 from numdssi._runtime.native import native
 from numdssi._runtime.records import Instance
@@ -15,6 +16,8 @@ from .records import HELD_MESSAGES, Channel, Shell, is_stepped, value_at
 _CONTROLLER, _PROGRAM_CHANGE = 0xB0, 0xC0
 _BANK_MSB, _BANK_LSB, _ENTRY_MSB, _ENTRY_LSB = 0, 32, 6, 38
 _NRPN_LSB, _NRPN_MSB, _RPN_LSB, _RPN_MSB = range(98, 102)
+_FINE = 32  # from a controller to its fine half
+_WIDEST_TUNING = 128.0
 
 
 @native(inline=True)
@@ -35,7 +38,7 @@ def _run_until(shell: Shell, frame: int) -> None:
 @native(inline=False)
 def _post_held(shell: Shell) -> None:
     block = shell.block
-    if events.room(block.instance) < block.held_count:
+    if events.room(block.instance) < block.held_count * (1 + shell.product.follows_expression):
         _run_until(shell, block.held_frame)
     while stages.are_needed(shell) and stages.next_stop(shell) <= block.held_frame:
         _run_until(shell, stages.next_stop(shell))
@@ -44,10 +47,14 @@ def _post_held(shell: Shell) -> None:
         stages.open_outlet(shell)
     for index in range(block.held_count):
         message, copy = block.held[index], block.instance
-        if is_passing:
+        frame, kind = block.held_frame - block.done, message >> 24 & 255
+        if is_passing and not kind:
             sending.send(shell.outlet, max(block.held_frame, block.done), message)
         while copy:
-            events.post_midi(copy, block.held_frame - block.done, message >> 16, message >> 8 & 255, message & 255)
+            if kind:
+                events.post_expression(copy, frame, kind, message >> 16 & 15, message >> 8 & 127, message >> 32)
+            else:
+                events.post_midi(copy, frame, message >> 16, message >> 8 & 255, message & 255)
             copy = copy.twin
     block.held_count = 0
 
@@ -114,7 +121,23 @@ def _take_controller(shell: Shell, frame: int, channel: Channel, number: int, va
         channel.entry = _with_half(value << 7 if number == _ENTRY_MSB else channel.entry, False, value)
         if _move(shell, frame, True, channel.parameter, channel.entry / 0x3FFF):
             return True
-    return _move(shell, frame, False, number, value / 127)
+    if _move(shell, frame, False, number, value / 127):
+        if number < _FINE:
+            channel.coarse[number] = value + 1
+        return True
+    if _FINE < number < 2 * _FINE and channel.coarse[number - _FINE]:
+        _move(shell, frame, False, number - _FINE, ((int(channel.coarse[number - _FINE]) - 1) << 7 | value) / 0x3FFF)
+    return False
+
+
+@native
+def _hold(shell: Shell, frame: int, message: int) -> None:
+    """The latest frame's messages are held back, as one that follows may yet cut the block at that frame."""
+    block = shell.block
+    if block.held_count == HELD_MESSAGES or (block.held_count and frame != block.held_frame):
+        _post_held(shell)
+    block.held[block.held_count], block.held_frame = message, frame
+    block.held_count += 1
 
 
 @native(inline=False)
@@ -125,8 +148,17 @@ def take_midi(shell: Shell, frame: int, status: int, first: int, second: int) ->
     if status & 0xF0 == _PROGRAM_CHANGE:
         select(shell, frame, channel.bank << 32 | first)
     elif status & 0xF0 != _CONTROLLER or not _take_controller(shell, frame, channel, first, second):
-        # The latest frame's messages are held back, as one that follows may yet cut the block at that frame.
-        if block.held_count == HELD_MESSAGES or (block.held_count and frame != block.held_frame):
-            _post_held(shell)
-        block.held[block.held_count], block.held_frame = status << 16 | first << 8 | second, frame
-        block.held_count += 1
+        _hold(shell, frame, status << 16 | first << 8 | second)
+
+
+@native(inline=False)
+def take_expression(shell: Shell, frame: int, channel: int, key: int, kind: int, value: float) -> None:
+    """After the note's note-on: its `NOTE_TUNING` in semitones, or its `NOTE_TIMBRE` or `KEY_PRESSURE` from 0 to 1."""
+    if not (0 <= channel < 16 and 0 <= key < 128 and value == value):
+        return
+    value = min(max(value, -_WIDEST_TUNING), _WIDEST_TUNING) if kind == NOTE_TUNING else min(max(value, 0.0), 1.0)
+    if kind == KEY_PRESSURE:
+        take_midi(shell, frame, 0xA0 | channel, key, int(127 * value + 0.5))
+    elif shell.product.follows_expression:
+        message = int(value * EXPRESSION_SCALE) << 32 | kind << 24 | channel << 16 | key << 8
+        _hold(shell, max(min(frame, shell.block.frames - 1), 0), message)

@@ -5,10 +5,13 @@ import uuid
 from collections.abc import Sequence
 from urllib.parse import quote
 
+from numdssi._model.categories import CATEGORIES, Category
 from numdssi._model.errors import BuildError
 from numdssi._model.spec import PluginSpec
 
-_DEFAULT_VERSION = (0, 1, 0)
+from .buses import is_instrument
+
+_DEFAULT_VERSION = "0.1.0"
 _URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:(?:[\w.~:/?#\[\]@!$&'()*+,;=-]|%[0-9A-Fa-f]{2})+", re.ASCII)
 _UUID = re.compile(r"urn:uuid:([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})", re.IGNORECASE)
 
@@ -34,7 +37,12 @@ def class_id_of(spec: PluginSpec) -> bytes:
 
 def version_of(spec: PluginSpec) -> tuple[int, int, int]:
     """The major, minor and patch numbers that every format shows. They play no part in finding a plugin."""
-    return _DEFAULT_VERSION
+    major, minor, patch, *_ = map(int, f"{spec.version or _DEFAULT_VERSION}.0.0".split("."))
+    return major, minor, patch
+
+
+def category_of(spec: PluginSpec) -> Category:
+    return CATEGORIES[spec.category or ("synth" if is_instrument(spec) else "effect")]
 
 
 def require_distinct(specs: Sequence[PluginSpec]) -> None:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import Annotated, Any
 
 from numdssi._api.source import Source
-from numdssi._model import manifests
+from numdssi._api.voices import SOUNDING_KEY
+from numdssi._model import layout, manifests
 from numdssi._model.kernels import Faults, Kernels
 from numdssi._model.spec import PluginSpec, Port, PortKind
 from numdssi._model.surroundings import Outlet, Position
@@ -21,6 +22,7 @@ from numdssi._runtime.native import (
     constant,
     extern,
     f32,
+    i32,
     native,
     table,
     translate,
@@ -36,6 +38,7 @@ NO_PROGRAM = -1
 ID_SIZE = 16
 HELD_MESSAGES = 1024
 MOST_COPIES = 8
+NOTE_IDS = 16 * 128
 NAN = math.nan
 
 _pow = extern("pow", float, float, float)
@@ -56,6 +59,13 @@ class Ports(Struct):
     count: int
 
 
+class VoiceBank(Struct):
+    """Where the state holds the `SOUNDING_KEY` of each voice."""
+
+    offset: int
+    count: int
+
+
 class Product(Struct):
     plugin: Plugin
     class_id: Annotated[Ptr[u8], ID_SIZE]
@@ -64,6 +74,10 @@ class Product(Struct):
     bypass_port: int  # the author's, or -1
     has_toolkit_bypass: bool
     follows_transport: bool
+    follows_expression: bool
+    voice_banks: Ptr[VoiceBank]
+    voice_bank_count: int
+    tail: float  # in seconds, or -1 for no known end
 
 
 class Control(Struct):
@@ -81,6 +95,7 @@ class Channel(Struct):
     parameter: int
     entry: int
     is_nrpn: bool
+    coarse: Annotated[Ptr[u8], 32]  # the last values of the controllers that have a fine half, plus one
 
 
 class Block(Struct):
@@ -92,7 +107,7 @@ class Block(Struct):
     has_moved: bool  # MIDI or a program has set a control
     held_frame: int
     held_count: int
-    held: Annotated[Ptr[u32], HELD_MESSAGES]
+    held: Annotated[Ptr[int], HELD_MESSAGES]  # MIDI; expression has its kind and its value above the bytes
 
 
 class Side(Struct):
@@ -138,6 +153,7 @@ class Shell(Struct):
     dry: Inline[Dry]
     position: Inline[Position]  # of the transport, at the first frame that has not run
     channels: Annotated[Ptr[Channel], 16]
+    note_ids: Annotated[Ptr[i32], NOTE_IDS]  # by channel and key, the host's id plus one
     lock: Inline[Lock]  # held by calls that configure or exchange the instance; it guards all below
     keys: Inline[Settings]  # also saved ones that could not be restored, which the next save must not lose
     wanted: Ptr[f32]  # by port, the values that a restore is about to give the controls
@@ -158,6 +174,9 @@ def products_of(
             bypass_port=next((port.index for port in spec.ports if port.is_bypass), -1),
             has_toolkit_bypass=has_toolkit_bypass(spec),
             follows_transport=spec.follows_transport,
+            follows_expression=spec.follows_expression,
+            tail=-1.0 if spec.tail is None else spec.tail,
+            **_voice_banks(spec),
         )
         for spec, plugin in zip(specs, tables.describe(kernels, faults, levels, source), strict=True)
     ]
@@ -175,6 +194,12 @@ def bypass_switch(spec: PluginSpec) -> Port:
     return Port(PortKind.TOGGLE, spec.where, len(spec.ports), name="Host Bypass" if is_taken else "Bypass", high=1.0)
 
 
+def _voice_banks(spec: PluginSpec) -> dict[str, Any]:
+    leaves = [leaf for leaf in layout.Layout.of(spec).leaves if leaf.path[-1] == SOUNDING_KEY]
+    banks = [{"offset": leaf.offset, "count": leaf.copies} for leaf in leaves]
+    return {"voice_banks": table(VoiceBank, banks), "voice_bank_count": len(banks)}
+
+
 def _direct(spec: PluginSpec, kind: PortKind) -> dict[str, Any]:
     ports = buses.direct_ports(spec, kind)
     return {"numbers": buses.numbers_of(ports), "count": len(ports)}
@@ -189,6 +214,13 @@ def library_text(entry_points: Sequence[Any], specs: Sequence[PluginSpec], level
     note = memoryview(manifests.note(manifests.describe(specs, levels))).cast("I")
     manifest = table(u32, note, section=manifests.SECTION)
     return translate(*entry_points, manifest, architecture=tables.architecture_of(levels))
+
+
+@native
+def tail_frames(shell: Shell, endless: int) -> int:
+    """`endless` is a format's number for a tail with no known end, which lets no host stop an echo."""
+    frames = shell.product.tail * shell.sample_rate
+    return int(frames + 0.5) if 0 <= frames < min(endless, 2**31 - 1) else endless
 
 
 @native
