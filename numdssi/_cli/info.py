@@ -58,6 +58,7 @@ def _facts(plugin: "Plugin", rate: int, keys: dict[str, str], levels: list[str])
             programs, controllers = started.programs, controllers | started.controllers
     return {
         **{name: getattr(info, name) for name in ("label", "name", "maker", "copyright", "unique_id", "takes_midi")},
+        **{name: getattr(info, name) for name in ("sends_midi", "follows_transport")},
         "needs_python": info.needs_python,
         "cpu_levels": levels,
         "ports": [_port_facts(port, *controllers[port.index]) for port in plugin.ports_at(rate)],
@@ -101,6 +102,8 @@ def _text(facts: dict[str, Any], ports: tuple["Port", ...]) -> str:
         "Maker": facts["maker"],
         "Copyright": facts["copyright"],
         "Takes notes": "yes" if facts["takes_midi"] else "no",
+        "Sends MIDI": "yes" * facts["sends_midi"],
+        "Follows the transport": "yes" * facts["follows_transport"],
         "Needs Python": "yes, for its control methods" if facts["needs_python"] else "no",
         "CPU levels": ", ".join(facts["cpu_levels"]) or "unknown (not built by numdssi)",
     }

@@ -129,3 +129,16 @@ class Surround:
     def run(self, n):
         self.u[:], self.v[:], self.w[:] = self.a, 2 * self.b, 3 * self.c
         self.x[:], self.y[:], self.z[:] = 4 * self.d, 5 * self.e, 6 * self.f
+
+
+@numdssi.plugin
+class Trim:
+    input = numdssi.AudioIn()
+    output = numdssi.AudioOut()
+    gain: float = 1.0
+
+    def configure(self, key, value):
+        self.gain = float(value)
+
+    def run(self, n):
+        self.output[:] = self.gain * self.input

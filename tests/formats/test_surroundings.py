@@ -149,6 +149,16 @@ def test_every_copy_of_a_mono_effect_works_in_place_in_long_blocks_and_is_bypass
         np.testing.assert_array_equal(sound[:, 3481:], dry[:, 3481:])
 
 
+def test_every_copy_is_given_the_keys():
+    with Vst3("trim", bundle(PLAYERS, "vst3")) as plugin:
+        assert arrange(plugin, 0b11, 0b11)
+        for gain in (2, 3):  # the first in place, and the second in new instances
+            assert plugin.restore(state("trim", keys={"gain": gain}))
+            assert plugin.run(8, audio=np.ones((2, 8), np.float32)).tolist() == [[gain] * 8] * 2
+        assert arrange(plugin, 0b1, 0b11)
+        assert plugin.run(8, audio=np.eye(2, 8, dtype=np.float32))[:, :2].tolist() == [[3, 0], [3, 0]]
+
+
 def test_the_toolkits_bypass_is_saved_and_a_project_opens_with_no_fade():
     with Vst3("pair", bundle(PLAYERS, "vst3")) as plugin:
         assert plugin.save() == state("pair")
