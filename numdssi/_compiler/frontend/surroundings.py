@@ -25,7 +25,7 @@ def _state(kind: Any) -> spec.State:
 
 
 @functools.cache
-def type_of(cls: type[View]) -> StructType:
+def type_of(cls: Any) -> StructType:
     part = getattr(Surroundings(), cls.PART)
     return StructType(spec.Struct(cls, {f"_{name}": _state(kind) for name, kind in part._fields_}))
 

@@ -171,7 +171,7 @@ def change_layout(shell: Shell, inputs: int, outputs: int) -> bool:
         bypass.new_samples(is_adapted * (inputs + 1) * MAX_BLOCK),
     )
     layout.copies = layouts.copies_for(product, inputs, outputs)
-    has_succeeded = rings and spare and (layout.copies == before or change_rate(shell, shell.sample_rate))
+    has_succeeded = bool(rings and spare) and (layout.copies == before or change_rate(shell, shell.sample_rate))
     if has_succeeded:
         shell.dry.rings, rings, layout.spare, spare = rings, shell.dry.rings, spare, layout.spare
         layout.is_adapted, shell.dry.written = is_adapted, 0
