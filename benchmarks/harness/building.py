@@ -114,7 +114,7 @@ def library(source: Path, compiler: str, flags: Sequence[str] = (), faust: Seque
         run(compiler, *flags, "-I", PEERS, "-c", code, "-o", work / "peer.o")
         # Linked without -ffast-math, which would add code that flushes denormals in whoever loads the library.
         with replacing(target) as draft:
-            run(compiler, "-shared", work / "peer.o", "-lm", "-o", draft)
+            run(compiler, "-shared", work / "peer.o", *["-lfftw3"] * ("<fftw3.h>" in texts[source]), "-lm", "-o", draft)
     return target
 
 

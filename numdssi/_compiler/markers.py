@@ -106,6 +106,9 @@ It steps the voices `first + bit`, for each bit of `mask`, up to the first frame
 something unusual, and returns that frame; or -1 if these voices are better played one by one.
 """
 
+FOURIER = re.compile(r"numdssi\.fft\.(\w+)\.(f32|f64)")
+"""A function of `maths.fourier`: its name and its precision."""
+
 MATHS = re.compile(r"numdssi\.(\w+)\.(f32|f64|short)x(\d+)")
 """A function of `maths`: its name, its precision and its lanes."""
 

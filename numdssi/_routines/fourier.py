@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from . import powers_of_two
 from .axes import Rows, along, array, stored
 from .butterflies import roots, transform, turned
+from .powers_of_two import is_built_in, padded, turns, untangle
 from .shaping import roll
 from .tracing import Unsupported, call, constant, dtype_of, inexact, replaces, scalar_out_of_line, whole
 
@@ -14,12 +16,16 @@ _NO_POINTS = "an FFT needs at least one point"
 
 
 @scalar_out_of_line
-def _complex_rows(rows: Any, size: int, power: float, is_inverse: bool, part: Any) -> Any:
+def _complex_rows(rows: Any, size: int, power: float, is_inverse: bool, part: Any, table: Any) -> Any:
     """Each of these kernels divides by the size to this power."""
     if size < 1:
         raise ValueError(_NO_POINTS)
     result, scale, sign = np.empty((len(rows), size), rows.dtype), size**-power, -1 if is_inverse else 1
     for row in range(len(rows)):
+        if is_built_in(size, 1):
+            given, work = padded(rows[row], size), np.empty(size, rows.dtype)
+            powers_of_two.transform(table, table.shape[1], given, result[row], work, size, float(sign), scale)
+            continue
         real, imag = np.zeros(size, part), np.zeros(size, part)
         for k in range(min(size, rows.shape[1])):
             real[k], imag[k] = rows[row, k].real, sign * rows[row, k].imag
@@ -30,12 +36,20 @@ def _complex_rows(rows: Any, size: int, power: float, is_inverse: bool, part: An
 
 
 @scalar_out_of_line
-def _real_rows(rows: Any, size: int, power: float, dtype: Any) -> Any:
+def _real_rows(rows: Any, size: int, power: float, dtype: Any, table: Any) -> Any:
     """If the size is even, the even samples are taken as real parts and the odd ones as imaginary."""
     if size < 1:
         raise ValueError(_NO_POINTS)
     half, scale, is_odd = size // 2, size**-power, size % 2
     result = np.empty((len(rows), half + 1), dtype)
+    if is_built_in(size, 2):
+        work = np.empty(half, dtype)
+        for row in range(len(rows)):
+            bins = result[row]
+            powers_of_two.transform(table, table.shape[1], padded(rows[row], size), bins, work, half, 1.0, 1.0)
+            untangle(table, table.shape[1], bins, bins, half, 1.0, 0.5 * scale)
+            bins[0], bins[half] = scale * (bins[0].real + bins[0].imag), scale * (bins[0].real - bins[0].imag)
+        return result
     cos, sin = roots(half + 1, -math.tau / size)
     for row in range(len(rows)):
         parts = np.zeros((2, size if is_odd else half), rows.dtype)
@@ -55,12 +69,20 @@ def _real_rows(rows: Any, size: int, power: float, dtype: Any) -> Any:
 
 
 @scalar_out_of_line
-def _signal_rows(rows: Any, size: int, power: float, dtype: Any) -> Any:
+def _signal_rows(rows: Any, size: int, power: float, dtype: Any, table: Any) -> Any:
     """The inverse of `_real_rows`. The bins at 0 and at half the rate count as real."""
     if size < 1:
         raise ValueError(_NO_POINTS)
     half, scale, is_odd = size // 2, size**-power, size % 2
     result = np.empty((len(rows), size), dtype)
+    if is_built_in(size, 2):
+        pairs, work = np.empty(half, rows.dtype), np.empty(half, rows.dtype)
+        for row in range(len(rows)):
+            given = padded(rows[row], half + 1)
+            untangle(table, table.shape[1], given, pairs, half, -1.0, scale)
+            pairs[0] = complex(scale * (given[0].real + given[half].real), scale * (given[0].real - given[half].real))
+            powers_of_two.transform(table, table.shape[1], pairs, result[row], work, half, -1.0, 1.0)
+        return result
     cos, sin = roots(half + 1, math.tau / size)
     for row in range(len(rows)):
         bins, parts = np.zeros((2, size), dtype), np.zeros((2, half), dtype)
@@ -98,7 +120,7 @@ def _complex(a: Any, n: Any, axis: Any, norm: Any, is_inverse: bool) -> Any:
     part, dtype = _dtypes(a)
     rows = Rows(a, axis, dtype)
     size = rows.length if n is None else whole(n, "n")
-    return rows.restored(call(_complex_rows, rows.matrix, size, _power(norm, is_inverse), is_inverse, part.type))
+    return rows.restored(call(_complex_rows, rows.matrix, size, _power(norm, is_inverse), is_inverse, part.type, turns(part)))
 
 
 @replaces("numpy.fft.fft")
@@ -116,7 +138,7 @@ def rfft(a: Any, n: Any = None, axis: Any = -1, norm: Any = None, out: Any = Non
     part, dtype = _dtypes(a)
     rows = Rows(a, axis, part)
     size = rows.length if n is None else whole(n, "n")
-    return stored(rows.restored(call(_real_rows, rows.matrix, size, _power(norm, False), dtype.type)), out)
+    return stored(rows.restored(call(_real_rows, rows.matrix, size, _power(norm, False), dtype.type, turns(part))), out)
 
 
 @replaces("numpy.fft.irfft")
@@ -124,7 +146,7 @@ def irfft(a: Any, n: Any = None, axis: Any = -1, norm: Any = None, out: Any = No
     part, dtype = _dtypes(a)
     rows = Rows(a, axis, dtype)
     size = 2 * rows.length + -2 if n is None else whole(n, "n")
-    return stored(rows.restored(call(_signal_rows, rows.matrix, size, _power(norm, True), part.type)), out)
+    return stored(rows.restored(call(_signal_rows, rows.matrix, size, _power(norm, True), part.type, turns(part))), out)
 
 
 def _in_scipy(routine: Any) -> None:

@@ -47,6 +47,16 @@ def scalar_out_of_line(kernel: Function) -> Function:
     return kernel
 
 
+def built_in(name: str) -> Callable[[Function], Function]:
+    """Marks a function that the compiler writes itself, for the precision of its first argument. It checks nothing."""
+
+    def mark(function: Function) -> Function:
+        function.built_in = name  # type: ignore[attr-defined]
+        return function
+
+    return mark
+
+
 def call(function: Callable[..., Any], *arguments: Any) -> Any:
     recorder = RECORDER.get()
     return recorder(function, *arguments) if recorder else function(*arguments)

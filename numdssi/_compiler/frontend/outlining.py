@@ -63,3 +63,20 @@ def out_of_line(kernel: Any, call: Call) -> Call:
         return _marked(lower, call.return_type, result)
 
     return Call(call.return_type, call.args, emit, call.writes)
+
+
+def built_in(name: str, arguments: Sequence[types.Type]) -> Call:
+    """See `tracing.built_in`. It is given the data of contiguous arrays, int64s and float64s."""
+    plain = {True: types.int64, False: types.float64}
+    kinds = [each if isinstance(each, types.Array) else plain[isinstance(each, types.Integer)] for each in arguments]
+    assert all(each.layout == "C" for each in kinds if isinstance(each, types.Array))
+
+    def emit(lower: Lower, values: Sequence[ir.Value]) -> None:
+        builder, passed = lower.builder, list(values)
+        for index, kind in enumerate(kinds):
+            if isinstance(kind, types.Array):
+                data = lower.context.make_array(kind)(lower.context, builder, values[index]).data
+                passed[index] = builder.bitcast(data, llvm.BYTE_POINTER)
+        llvm.call(builder, f"numdssi.{name}.f{kinds[0].dtype.bitwidth}", llvm.VOID, passed)
+
+    return Call(types.none, kinds, emit, writes=True)

@@ -267,6 +267,8 @@ class Typer:
         self, function: Callable[..., Any], arguments: Sequence[types.Type], keywords: dict[str, types.Type]
     ) -> Call:
         """A call of a Python function, which is compiled for these types."""
+        if hasattr(function, "built_in") and function.__module__.startswith("numdssi."):
+            return outlining.built_in(function.built_in, arguments)
         call = self.session.call(self, function, arguments, keywords)
         return outlining.out_of_line(function, call) if hasattr(function, "wants_vectors") else call
 

@@ -35,7 +35,7 @@ def audit(module: Module, entries: Mapping[str, PluginSpec], is_audio: bool) -> 
             if callee in module.functions:
                 if module.functions[callee] not in seen:
                     visit(module.functions[callee], where)
-            elif not (callee in allowed or callee.startswith(families) or markers.MATHS.fullmatch(callee)):
+            elif not (callee in allowed or callee.startswith(families) or _is_maths(callee)):
                 offences.append(_offence(callee, where))
 
     for symbol, spec in entries.items():
@@ -47,6 +47,10 @@ def audit(module: Module, entries: Mapping[str, PluginSpec], is_audio: bool) -> 
         raise together(
             {each.where: each for each in reversed(offences)}[where] for where in (o.where for o in offences)
         )
+
+
+def _is_maths(callee: str) -> bool:
+    return bool(markers.MATHS.fullmatch(callee) or markers.FOURIER.fullmatch(callee))
 
 
 def _offence(callee: str, where: Where) -> BuildError:

@@ -7,6 +7,7 @@ from numdssi._model.targets import Level
 
 from ... import markers
 from ... import maths as _maths
+from ...maths import fourier
 
 MIX = f"""
 define internal void @{markers.MIX}(ptr %output, i64 %frame, float %sample) alwaysinline {{
@@ -64,6 +65,8 @@ def _definition(name: str, level: Level, voices: int) -> str | None:
     inline = "define internal {} @" + name + "({}) alwaysinline {{ ret {} }}"
     if maths := markers.MATHS.fullmatch(name):
         return _maths.define(maths[1], int(maths[3]), level, maths[2])
+    if transform := markers.FOURIER.fullmatch(name):
+        return fourier.define(name, transform[1], transform[2])
     if modulo := re.fullmatch(rf"{markers.MODULO}(?:\.v(\d+)i(\d+))?", name):
         return _modulo(name, int(modulo[1] or 1), int(modulo[2] or 64))
     return {
