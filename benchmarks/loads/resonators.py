@@ -5,8 +5,8 @@ import numpy as np
 import numdssi
 
 MODES = np.arange(1, 97)
-HZ = 55.0 * MODES * np.sqrt(1.0 + 0.0004 * MODES**2)
-DECAY_S = 0.3 / np.sqrt(MODES)
+HZ = 110.0 * MODES * np.sqrt(1.0 + 0.0004 * MODES**2)
+DECAY_S = 0.1 / np.sqrt(MODES)
 
 
 @numdssi.plugin(label="resonators")

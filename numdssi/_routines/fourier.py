@@ -120,7 +120,9 @@ def _complex(a: Any, n: Any, axis: Any, norm: Any, is_inverse: bool) -> Any:
     part, dtype = _dtypes(a)
     rows = Rows(a, axis, dtype)
     size = rows.length if n is None else whole(n, "n")
-    return rows.restored(call(_complex_rows, rows.matrix, size, _power(norm, is_inverse), is_inverse, part.type, turns(part)))
+    return rows.restored(
+        call(_complex_rows, rows.matrix, size, _power(norm, is_inverse), is_inverse, part.type, turns(part))
+    )
 
 
 @replaces("numpy.fft.fft")

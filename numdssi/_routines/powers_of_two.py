@@ -39,7 +39,9 @@ def _points(array: Any) -> Any:
 
 
 @built_in("fft.transform")
-def transform(table: Any, width: int, given: Any, result: Any, work: Any, count: int, sign: float, scale: float) -> None:
+def transform(
+    table: Any, width: int, given: Any, result: Any, work: Any, count: int, sign: float, scale: float
+) -> None:
     """Of `count` points, and the inverse if `sign` is -1. `width` is the table's. No two arrays may overlap."""
     points = _points(given[: count * (1 + (given.dtype.kind == "f"))])
     _points(result)[:count] = scale * (np.fft.fft(points) if sign > 0 else np.fft.ifft(points, norm="forward"))

@@ -227,4 +227,6 @@ def define(symbol: str, name: str, precision: str) -> str:
     code = _Code(precision)
     more = {"transform": _transform, "untangle": _untangle}[name](code)
     parameters = f"ptr %table, i64 %width, ptr %given, ptr %result, {more}i64 %count, double %sign, double %scale"
-    return "\n".join([f"define internal void @{symbol}({parameters}) noinline nounwind {{", *code.lines, "  ret void", "}"])
+    return "\n".join(
+        [f"define internal void @{symbol}({parameters}) noinline nounwind {{", *code.lines, "  ret void", "}"]
+    )

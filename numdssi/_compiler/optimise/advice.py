@@ -3,7 +3,6 @@
 import re
 
 NOTHING = "Nothing is needed."
-_NOTHING_HELPS = "Nothing is needed: no other spelling would be faster."
 _APART = "Move that line out of the loop if it can be; if it is rare, nothing is needed."
 _FIXED = (
     "If the inner loop goes over a block's samples, or a long array, nothing is needed. For a short array, give it one"
@@ -34,7 +33,8 @@ _ADVICE = {
     r"each element depends on the one before": "Nothing is needed: such a chain is serial by nature.",
     r"the count of an inner loop is not known|makes an array whose size is not known": _FIXED,
     r"a loop whose length differs": "Give the inner loop the same count at every sample, and skip the spare turns with an if.",
-    r"runs an inner loop that writes|runs loops within loops|inner loops are too long|its arrays are too short": _INNER,
+    r"runs an inner loop that writes|runs loops within loops|inner loops are too long": _INNER,
+    r"at most a few elements": "Nothing is needed: any loops within it have lines of their own.",
     r"takes an index from an array|tests the elements of an array|only under a condition": _INNER,
     r"elements do not line up": (
         "Keep each quantity in an array of its own, or in a row (z[0, k], not z[k, 0]), so that neighbours do the same."
@@ -74,8 +74,8 @@ _ADVICE = {
     r"other code also works out its state|goes through part of a block": (
         "Keep the filter's state in fields of its own, and advance it in this loop alone."
     ),
-    r"its last bit could matter|feeds back through a delay that moves|address from a number": _NOTHING_HELPS,
-    r"vectors would be no faster|the original loop is as good": _NOTHING_HELPS,
+    r"its last bit could matter|feeds back through a delay that moves|address from a number": NOTHING,
+    r"vectors would be no faster|the original loop is as good": NOTHING,
     r"is turned off": "Unset NUMDSSI_SKIP_PASSES.",
     r"(?<!not) vectorised|loop unrolled|side by side|runs on the vectors of|several samples at a time": NOTHING,
 }

@@ -1,4 +1,4 @@
-"""What became of each of the author's loops, in words."""
+"""What became of each of the author's loops, in words, and what to do about it."""
 
 import collections
 import itertools
@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from numdssi._model.errors import Where
 from numdssi._model.targets import Level
 
+from .advice import NOTHING, advice_on, in_authors_terms
 from .analyses.linear import System
 from .ir.assembly import Function, Module
 from .ir.flow import Flow, Loop
@@ -36,11 +37,15 @@ def line_of(module: Module, function: Function, loop: Loop) -> Where | None:
 class Explanation:
     def __init__(self) -> None:
         self._notes: dict[Where, dict[str, list[str]]] = collections.defaultdict(dict)
-        self._flattened: set[tuple[Where | None, Level | None]] = set()
+        self._fallbacks: set[tuple[Where | None, Level | None]] = set()
+        """Lines whose loops are left only for what `flatten-nests` does not expect."""
+        self._wrapped: set[tuple[Where | None, Level]] = set()
+        """Lines of the loops that it has put its own around."""
+        self._unflattened: dict[tuple[Where | None, Level], Unsupported] = {}
 
     def add(self, where: Where | None, text: str, level: Level | None = None, lanes: int = 0) -> None:
-        if where and (where, level) not in self._flattened:  # what is left there is only the fallback
-            details = self._notes[where].setdefault(text, [])
+        if where and (where, level) not in self._fallbacks:
+            details = self._notes[where].setdefault(in_authors_terms(text), [])
             detail = level and (f"{lanes} lanes on {level.name}" if lanes else level.name)
             details += [detail] if detail and detail not in details else []
 
@@ -80,19 +85,22 @@ class Explanation:
         self, where: Where | None, inner: Sequence[Where | None], level: Level, body: Iterable[Where | None]
     ) -> None:
         if where:
-            self.add(
-                where, f"loop vectorised across its arrays, with its inner loops written out{_at(where, *inner)}", level
+            how = (
+                f" across its arrays, with its inner loops written out{_at(where, *inner)}"
+                if inner
+                else ", by shuffles"
             )
-            self._flattened.update((each, level) for each in (where, *body))
+            self.add(where, f"loop vectorised{how}", level)
+            # Other loops may share the line of an array expression.
+            self._fallbacks.update((each, level) for each in (where, *body) if inner)
+            self._wrapped.update((each, level) for each in (where, *body))
 
     def unflattened(self, where: Where | None, level: Level, obstacle: Unsupported) -> None:
-        if where:
-            self.add(
-                where, f"its inner loops are not written out: {obstacle.reason}{_at(where, obstacle.where)}", level
-            )
+        self._unflattened[where, level] = obstacle
 
     def refused(self, where: Where | None, subject: str, level: Level, obstacle: Unsupported) -> None:
-        if where:
+        if where and (where, level) not in self._wrapped:
+            obstacle = self._unflattened.get((where, level), obstacle)  # which says more than that it holds a loop
             self.add(where, f"{subject} not vectorised: {obstacle.reason}{_at(where, obstacle.where)}", level)
 
     def find_float64(self, module: Module, function: Function, everywhere: bool) -> None:
@@ -105,7 +113,9 @@ class Explanation:
     def lines(self, levels: Sequence[Level]) -> list[str]:
         names = [level.name for level in levels]
         return [
-            f"{where}: {text}" + (f" [{', '.join(details)}]" if details and details != names else "")
+            f"{where}: {text}"
+            + (f" [{', '.join(details)}]" if details and details != names else "")
+            + f". {advice_on(text) or NOTHING}"
             for where in sorted(self._notes)
             for text, details in self._notes[where].items()
         ]

@@ -197,3 +197,16 @@ class ChainLeft(Effect):
             for k in range(1, 40):
                 self.z[k] += 0.9 * (math.tanh(self.z[k - 1]) - self.z[k])
             self.output[i] = self.z[39]
+
+
+@numdssi.plugin
+class Interleaved(Effect):
+    """Complex numbers and frames of two, also in place."""
+
+    def run(self, n):
+        frames = np.zeros((n, 2), f32)
+        for i in range(n):
+            frames[i, 0], frames[i, 1] = self.input[i], 0.5 - self.input[i] ** 2
+        z = frames[:, 0] + 1j * frames[:, 1]
+        z *= z + (0.25 - 0.5j)
+        self.output[:] = z.real / (1 + z.imag**2)

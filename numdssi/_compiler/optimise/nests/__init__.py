@@ -8,8 +8,11 @@ accumulates is added up lane by lane. That order is the same in a group of sampl
     before:  for i:  y = b * x[i] + a * self.y;  self.y = y;  out[i] = y.sum()
     after:   for each 4 samples:  guards;  for each vector of y, written out:  load, 4 steps, store;  4 sums
 
+An innermost loop over interleaved data, such as complex numbers, is packed in the same way, with its iterations as lanes.
+
 lengths   guesses the lengths of array fields
 terms     scalar values, with constants folded
+sums      finds the sums whose order is free
 memory    what a trace has read and written
 tracing   runs iterations at build time, so that inner loops, slices, temporaries and swaps leave only terms
 packing   gathers like terms into vectors

@@ -8,9 +8,10 @@ from numdssi._model.targets import Level
 
 from ..emitting.writer import Writer
 from ..explain import Explanation, line_of
-from ..ir.assembly import Function, Module
+from ..ir.assembly import SIZES, Function, Module
 from ..ir.flow import Flow, Loop, postorder
 from ..ir.graph import Unsupported
+from ..scalar.unrolling import is_cold
 from .lengths import Fields
 from .tracing import Trace
 from .writing import Group, write_groups
@@ -20,6 +21,8 @@ _LEAST_USE_OF_LANES = 0.35
 # In vector operations, which is what the build's time goes by.
 _LARGEST_SAMPLE, _LARGEST_GROUP, _LARGEST_FUNCTION = 2500, 1000, 8000
 _COST_OF_A_LOOP = 30
+_LARGEST_ELEMENT, _WIDEST_STRIDE = 150, 4
+_WORTHWHILE = 0.75
 _GROUPS = (4, 2)
 
 
@@ -29,6 +32,14 @@ def _works_on_arrays(function: Function, loop: Loop) -> bool:
     stores = any(each.op == "store" and each.parts.type in ("float", "double") for each in inner)
     copies = any(each.parts.detail.startswith("llvm.mem") for each in function.body(loop.blocks))
     return stores or (copies and bool(loop.children))
+
+
+def _is_elementwise(function: Function, loop: Loop) -> bool:
+    """Whether it is an innermost loop that stores floats, and carries nothing but its counter."""
+    body, phis = function.body(loop.blocks), function.blocks[loop.header].phis
+    stores = any(each.op == "store" and each.parts.type in ("float", "double") for each in body)
+    is_plain = not loop.children and len(body) <= _LARGEST_ELEMENT and not is_cold(function, loop)
+    return is_plain and stores and [each.parts.type for each in phis] == ["i64"]
 
 
 class Nests:
@@ -67,6 +78,9 @@ class Nests:
                 except (Unsupported, RecursionError) as error:
                     if notes and isinstance(error, Unsupported):
                         notes.unflattened(line_of(module, function, loop), level, error)
+            elif notes and loop.is_simple and _is_elementwise(function, loop):
+                with contextlib.suppress(Unsupported, RecursionError):
+                    yield loop, [self._interleaved(module, function, loop, level)]
             yield from self._chosen(module, function, loop.children, level, notes)
 
     def _trace(self, module: Module, function: Function, loop: Loop, count: int) -> Trace:
@@ -79,12 +93,25 @@ class Nests:
             raise found
         return found
 
+    def _interleaved(self, module: Module, function: Function, loop: Loop, level: Level) -> Group:
+        """A loop over complex numbers or frames of a few channels, whose parts shuffles can put in lanes."""
+        regions = self._trace(module, function, loop, 1).memory.regions.values()
+        strides = [scale // SIZES[each.types[each.start]] for each in regions for _, scale in each.steps]
+        if not any(1 < each <= _WIDEST_STRIDE for each in strides):
+            raise Unsupported("its elements do not line up in vectors")
+        is_double = all(kind != "float" for each in regions for kind in each.types.values())
+        trace, width = self._trace(module, function, loop, level.lanes), level.lanes // (1 + is_double)
+        group = Group(trace, width, _LARGEST_GROUP)
+        if group.size > _WORTHWHILE * trace.work or any(flush.epoch for flush in trace.memory.flushes):
+            raise Unsupported("its elements do not line up in vectors")
+        return group
+
     def _groups(self, module: Module, function: Function, loop: Loop, level: Level, alone: bool) -> list[Group]:
         """The largest first, and last the group of one sample."""
         trace = self._trace(module, function, loop, 1)
         stored = [term.type for flush in trace.memory.flushes for term in flush.values.values()]
         if all(len(flush.values) < _FEWEST_ELEMENTS for flush in trace.memory.flushes):
-            raise Unsupported("its arrays are too short")
+            raise Unsupported("each iteration usually writes at most a few elements")
         width = level.lanes // (2 if stored.count("double") > stored.count("float") else 1)
         room = _LARGEST_FUNCTION - self._sizes[function.name, level]
         groups = [single := Group(trace, width, 2 * _LARGEST_SAMPLE)]

@@ -208,7 +208,7 @@ class Packer:
     def _inserted(self, vector: Op, value: Op, lane: int, kind: str) -> Op:
         return Op(f"insertelement {self._of(kind)} {{0}}, {kind} {{1}}, i64 {lane}", self._of(kind), [vector, value])
 
-    def _source(self, term: Term, lane: int, is_own: bool) -> tuple[tuple[Hashable, ...], int]:
+    def _source(self, term: Term, lane: int, is_own: bool, may_slide: bool) -> tuple[tuple[Hashable, ...], int]:
         """Where a lane's value comes from, which lanes can share, and its lane there."""
         if term in self._homes and not is_own:
             lanes, lane = self._homes[term]
@@ -216,7 +216,10 @@ class Packer:
         if term.op == "load":
             (region, epoch, offset), size = term.detail, SIZES[term.type]
             is_settled = not region.is_written or region.end - region.start > _VECTORS_UNTIL_SETTLED * self.width * size
-            if not is_settled or len(self._valid_lanes(region, offset - lane * size, term.type)) < self.width:
+            if (
+                not (may_slide and is_settled)
+                or len(self._valid_lanes(region, offset - lane * size, term.type)) < self.width
+            ):
                 lane = offset // size % self.width
             return ("window", region, epoch, offset - lane * size), lane
         if term.op == "constant":
@@ -243,9 +246,11 @@ class Packer:
         counts = collections.Counter(filter(None, lanes))
         kind = next(iter(counts)).type
         groups: dict[tuple[Any, ...], dict[int, int]] = collections.defaultdict(dict)
+        loads = [(lane, term) for lane, term in enumerate(lanes) if term and term.op == "load"]
+        sliding, fixed = ({self._source(term, lane, is_own, way)[0] for lane, term in loads} for way in (True, False))
         for lane, term in enumerate(lanes):
             if term:
-                source, place = self._source(term, lane, is_own)
+                source, place = self._source(term, lane, is_own, may_slide=len(sliding) <= len(fixed))
                 is_spread = counts[term] > 1 and source[0] == "window"
                 groups[("scalar", term) if is_spread else source][lane] = place
         vector, picks, singles = None, dict[int, int](), []

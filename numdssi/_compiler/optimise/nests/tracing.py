@@ -50,6 +50,7 @@ class Trace:
         """How each owner's count changes."""
         self.work = self._steps = self._depth = self._first_of_pass = 0
         """How many loads, stores and operations on floats the program makes."""
+        self._iteration_number = self._stores_made = 0
         self._values: dict[str, Term] = {self._state.detail: self._state}
         self._stores: collections.Counter[tuple[Region, int]] = collections.Counter()
         self._sums = {child.header: accumulators(function, child) for child in loop.children}
@@ -58,6 +59,7 @@ class Trace:
             each.parts.type for child in loop.children for each in function.body(child.blocks) if each.op == "store"
         ]
         self._usual_type = max(("float", "double"), key=floats.count)
+        self._is_innermost, self._in_fields = not loop.children, set[Term]()
         self._trace(loop)
 
     def _trace(self, loop: Loop) -> None:
@@ -68,8 +70,10 @@ class Trace:
             raise Unsupported("its branches are too tangled")
         self.carried = [self._carried(phi, phi.incoming(loop.entries[0])) for phi in phis]
         first, self.ends = self.carried, terms.false
-        for _ in range(self.count):
+        self._in_fields |= set(self.carried)
+        for number in range(self.count):
             self._guard(self.ends)
+            self._iteration_number, self._stores_made = number, 0
             self._values.update(zip((phi.name for phi in phis), self.carried, strict=True))
             self._iteration(loop)
             test = self._value(branch.parts.operands[0])
@@ -251,6 +255,7 @@ class Trace:
         base, steps, offset = self.terms.place(pointer)
         if base is not self._state or steps or value.op not in ("load", "outer") or value.is_late:
             return value
+        self._in_fields.add(value)
         if value.type != "ptr":
             return self._guessed(value, self._fields.lengths[offset]) if offset in self._fields.lengths else value
         return self.terms.make("port", "ptr", (value,), offset) if offset in self._fields.ports else value
@@ -259,7 +264,10 @@ class Trace:
         if when:
             value = self.terms.select(self._flag(when), value, self.memory.load(pointer, value.type, False))
         region, offset = place = self.memory.store(pointer, value, not when)
-        if self._depth and value.number >= self._first_of_pass and value.args:
+        self._stores_made += 1
+        if self._is_innermost and value.args and value.is_late:  # lanes are iterations
+            self.homes.setdefault(value, ((0, self._stores_made), region, self._iteration_number * SIZES[value.type]))
+        elif self._depth and value.number >= self._first_of_pass and value.args:
             self._stores[place] += 1
             self.homes.setdefault(value, ((self._first_of_pass, self._stores[place]), region, offset))
 
@@ -300,8 +308,8 @@ class Trace:
         if op == "freeze" and (args[0].op == "constant" or parts.type == "ptr"):
             return args[0]
         if parts.detail in (markers.HELD, markers.MOVED):
-            is_known = terms.place(args[0])[0].op in ("array", "take")
-            return args[0] if is_known else terms.make("array", "ptr", args[:1])
+            is_field = parts.detail == markers.HELD or args[0] in self._in_fields  # a kernel's result is marked too
+            return terms.make("array", "ptr", args[:1]) if is_field else args[0]
         if parts.detail.startswith("llvm.ptrmask") and args[0].op == "take" and args[1].value == ~scratch.LENT:
             return args[0]
         return (

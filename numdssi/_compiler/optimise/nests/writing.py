@@ -1,6 +1,7 @@
 """Writes groups of iterations in front of a loop. Each is tried in turn, and at last the loop's own body."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from numdssi._model import scratch
 
@@ -9,7 +10,30 @@ from ..ir.assembly import Instruction, fresh
 from ..ir.flow import Loop, postorder
 from .ordering import needs, ordered
 from .packing import Op, Packer
+from .terms import Term
 from .tracing import Trace
+
+
+def _joined(trace: Trace) -> list[Term]:
+    """The guards, with `i + 1 == n`, `i + 2 == n` and so on as one test, which fails if any of them would."""
+    terms, runs = trace.terms, dict[object, list[int]]()
+    for guard in trace.guards:
+        is_end = guard.op == "icmp" and guard.detail == "eq" and guard.args[0].type == "i64"
+        counter, offset = terms.split(guard.args[0]) if is_end else (None, 0)
+        runs.setdefault((counter, guard.args[1]) if counter else guard, []).append(offset)
+
+    def test(key: Any, offsets: list[int]) -> Term:
+        if isinstance(key, Term):
+            return key
+        low, span = (terms.integer("i64", each) for each in (min(offsets), max(offsets) - min(offsets)))
+        return terms.compare("ule", terms.binary("sub", key[1], terms.binary("add", key[0], low)), span)
+
+    # Only neighbouring values are joined, or the test would fail for those between.
+    return [
+        test(key, part)
+        for key, offsets in runs.items()
+        for part in ([offsets] if max(offsets) - min(offsets) < len(offsets) else [[each] for each in offsets])
+    ]
 
 
 class Group:
@@ -17,7 +41,7 @@ class Group:
 
     def __init__(self, trace: Trace, width: int, most: int) -> None:
         self.trace, packer = trace, Packer(trace, width, most)
-        self.guards = [packer.scalar(each, is_early=True) for each in trace.guards]
+        self.guards = [packer.scalar(each, is_early=True) for each in _joined(trace)]
         self.overlaps = [packer.scalar(each, is_early=True) for each in trace.memory.overlaps()]
         self.takes = {
             op: [packer.scalar(each, is_early=True) for each in owner.args] for owner, op in packer.takes.items()
