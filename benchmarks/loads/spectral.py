@@ -1,4 +1,4 @@
-"""A spectral noise gate in float64: frames of 1024 points that overlap by three quarters, each bin scaled by its power."""
+"""A spectral gate in float64: frames of 1024 points that overlap by three quarters, each bin scaled by its power."""
 
 import numpy as np
 

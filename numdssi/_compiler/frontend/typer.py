@@ -245,9 +245,7 @@ class Typer:
     ) -> Call:
         """A call of any Python object, or of one of Numba's operations by its name."""
         keywords = keywords or {}
-        if not constants.is_hashable(function) or not (
-            callable(function) or isinstance(function, str)
-        ):
+        if not constants.is_hashable(function) or not (callable(function) or isinstance(function, str)):
             raise diagnosis.uncompilable(function)
         if call := self._our_rule(function, arguments, keywords) or self._call_wrapped(function, arguments, keywords):
             return call

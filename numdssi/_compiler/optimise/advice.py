@@ -32,10 +32,10 @@ _ADVICE = {
     ),
     r"each element depends on the one before": "Nothing is needed: such a chain is serial by nature.",
     r"the count of an inner loop is not known|makes an array whose size is not known": _FIXED,
-    r"a loop whose length differs": "Give the inner loop the same count at every sample, and skip the spare turns with an if.",
+    r"a loop whose length differs": "Give the inner loop one count at every sample, and skip spare turns with an if.",
     r"runs an inner loop that writes|runs loops within loops|inner loops are too long": _INNER,
     r"at most a few elements": "Nothing is needed: any loops within it have lines of their own.",
-    r"takes an index from an array|tests the elements of an array|only under a condition": _INNER,
+    r"takes an index from an array|depends on the elements of an array|only under a condition": _INNER,
     r"elements do not line up": (
         "Keep each quantity in an array of its own, or in a row (z[0, k], not z[k, 0]), so that neighbours do the same."
     ),
@@ -66,6 +66,7 @@ _ADVICE = {
     r"a tuple or a slice in memory": "Index an array, rather than a tuple, where the index varies.",
     r"whole records or tuples": "If this loop is over samples, keep each quantity in an array of plain numbers.",
     r"calls a large routine|it renders voices|goes through events|shared memory in order|mixes a voice": NOTHING,
+    r"works on whole matrices": NOTHING,
     r"it calls ": _APART,
     r"branches are too tangled": "If it is over samples, write it as a plain `for` with no `continue` or `break`.",
     r"may leave some samples to scalar|some sample of the block as a special case": (

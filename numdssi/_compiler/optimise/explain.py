@@ -73,7 +73,7 @@ class Explanation:
                 _at(where, *(each.where for each in system.members)),
                 "moving" if system.is_moving else "fixed",
             )
-            text = f"a linear recurrence of order {len(system.states)} with {coefficients} coefficients{lines}"
+            text = f"a linear recurrence of order {system.order} with {coefficients} coefficients{lines}"
             self.add(where, f"{text} runs several samples at a time", level)
 
     def unscanned(self, where: Where | None, level: Level, obstacle: Unsupported) -> None:

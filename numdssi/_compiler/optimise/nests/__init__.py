@@ -8,7 +8,7 @@ accumulates is added up lane by lane. That order is the same in a group of sampl
     before:  for i:  y = b * x[i] + a * self.y;  self.y = y;  out[i] = y.sum()
     after:   for each 4 samples:  guards;  for each vector of y, written out:  load, 4 steps, store;  4 sums
 
-An innermost loop over interleaved data, such as complex numbers, is packed in the same way, with its iterations as lanes.
+An innermost loop over interleaved data, such as complex numbers, is packed likewise, with its iterations as lanes.
 
 lengths   guesses the lengths of array fields
 terms     scalar values, with constants folded

@@ -99,7 +99,7 @@ class Trace:
 
     def _guard(self, fails: Term) -> None:
         if fails is self.terms.true or fails.is_late:
-            raise Unsupported("it tests the elements of an array in order to leave a loop or take a rare branch")
+            raise Unsupported("an index or a rare branch depends on the elements of an array")
         if fails is not self.terms.false:
             self.guards[fails] = None
 
