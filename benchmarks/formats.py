@@ -1,6 +1,6 @@
-"""What the LV2 and VST3 adapters add to a block, in nanoseconds over the DSSI build of the same plugin. A host in C
-plays the three by turns. Synths hold one note, and no control moves. VST3's figure includes the two calls with which
-the plugin asks the host for changes and for notes.
+"""What the LV2, VST3 and CLAP adapters add to a block, in nanoseconds over the DSSI build of the same plugin. A host
+in C plays the four by turns. Synths hold one note, and no control moves. The figures of VST3 and CLAP include the calls
+with which the plugin asks the host for changes and for notes.
 """
 
 import math
@@ -13,7 +13,7 @@ from .harness.building import ROOT, scratch
 from .hosts.formats import Turn, compile_host, play
 
 PLUGINS = ("examples/gain.py", "benchmarks/loads/eq.py", "examples/mono.py")
-_FORMATS = {"dssi": ".so", "lv2": ".lv2", "vst3": ".vst3"}
+_FORMATS = {"dssi": ".so", "lv2": ".lv2", "vst3": ".vst3", "clap": ".clap"}
 
 
 def main() -> None:
@@ -27,7 +27,7 @@ def main() -> None:
                 raise Error(f"the formats of {source.name} do not give the same sound")
             extras = [each.nanoseconds - dssi.nanoseconds for each in others]
             rows.append((source.stem, frames, figure(dssi.nanoseconds), *(f"{each:+.1f}" for each in extras)))
-    print(table(["Plugin", "Frames", "DSSI, ns", "LV2", "VST3"], rows))
+    print(table(["Plugin", "Frames", "DSSI, ns", "LV2", "VST3", "CLAP"], rows))
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ def aot(
     source: _PathLike,
     output: _PathLike | None = None,
     *,
-    format: Literal["dssi", "lv2", "vst3"] = "dssi",
+    format: Literal["dssi", "lv2", "vst3", "clap"] = "dssi",
     install: bool = False,
     gui: bool = False,
     architecture: Literal["x86_64", "aarch64"] | None = None,

@@ -1,10 +1,10 @@
-/* A host for DSSI, LV2 and VST3 that times audio calls and counts their allocations. See formats.py beside it.
+/* A host for DSSI, LV2, VST3 and CLAP that times audio calls and counts their allocations. See formats.py beside it.
 
    formats FRAMES ROUNDS BLOCKS BUSY [FORMAT LIBRARY INDEX PORTS FILE]...
 
    The plugins take turns of BLOCKS blocks. PORTS has a word for each LV2 or LADSPA port: i, o, m (a meter), e and n
    (atom input and output), or a control's value. A synth gets one note. With BUSY, every block brings a note,
-   a controller, a program and a moved control, and every turn FILE: a path for LV2's `load` key, or a VST3 state. */
+   a controller, a program and a moved control, and every turn FILE: a path for LV2's `load` key, or else a state. */
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <dssi.h>
@@ -38,6 +38,14 @@ typedef struct { int bus, frame; double beat; uint16_t flags, type, padding[2]; 
 typedef struct { void **methods; uint32_t id; } Queue;
 typedef struct { void **methods; int count; Queue queues[3]; } List;
 
+/* And of CLAP, where an object is its own table of words, and an extension is a table for a plugin. */
+#define ASK(table, slot, ...) ((void *(*)())((void **)(table))[slot])(__VA_ARGS__)
+#define AGREES(call) ((uintptr_t)(call) & 1)
+typedef struct { float **samples; void *doubles; uint32_t channels, latency; uint64_t constant; } ClapBus;
+typedef struct { int64_t time; uint32_t frames; void *transport; ClapBus *buses[2]; uint32_t counts[2]; void *events[2]; } ClapProcess;
+typedef struct { uint32_t size, frame; uint16_t space, type; uint32_t flags, words[8]; double value; } ClapEvent;
+typedef struct { intptr_t count; void *size, *get; ClapEvent events[7]; } ClapList;
+
 typedef struct Plugin {
     void (*run)(struct Plugin *, int notes);
     void (*between)(struct Plugin *), (*close)(struct Plugin *);
@@ -52,6 +60,9 @@ typedef struct Plugin {
     void *component, *controller;
     Process process;
     List changes, notes, reports;
+    ClapProcess clap;
+    ClapList list;
+    uint32_t knob_id;
     float *knob, *enabled, *ports[MOST_PORTS], *channels[2][MOST_PORTS];
     int port_count, counts[2];
     long audio_allocations;
@@ -205,6 +216,64 @@ static void open_vst3(Plugin *p, void *library, int index, char *ports) {
     p->run = run_vst3, p->between = restore_vst3, p->close = close_vst3;
 }
 
+static void *extension(Plugin *p, const char *id) { return ASK(p->handle, 10, p->handle, id); }
+static uint32_t clap_count(ClapList *list) { return list->count; }
+static ClapEvent *clap_event(ClapList *list, uint32_t index) { return &list->events[index]; }
+static long clap_read(void **stream, void *data, size_t size) { return fread(data, 1, size, *stream); }
+static long succeed(void) { return 1; }
+static void *nothing(void) { return NULL; }
+static void *CLAP_HOST[] = {(void *)1, [7] = nothing, nothing, nothing, nothing}, *CLAP_SINK[] = {NULL, succeed};
+
+static void add_event(Plugin *p, int frame, int type, uint32_t first, uint32_t second, uint32_t third, double value) {
+    ClapEvent *event = &p->list.events[p->list.count++];
+    *event = (ClapEvent){sizeof *event, frame, 0, type, 0, {first, second, third, 0, -1, -1, -1}, value};
+    if (type < 2) memcpy(event->words + 4, &value, sizeof value); /* a note's velocity */
+}
+
+static void run_clap(Plugin *p, int notes) {
+    p->list.count = 0;
+    if (notes) add_event(p, 0, 0, tick, 0, 60, 1);
+    if (busy) {
+        add_event(p, frames / 4, 5, p->knob_id, 0, 0, tick % 4 / 3.0), add_event(p, frames / 4, 6, p->knob_id, 0, 0, tick % 2 * 0.1);
+        add_event(p, frames / 3, 10, 0xB0 << 16 | 74 << 24, tick % 128, 0, 0), add_event(p, frames / 2, 10, 0xC0 << 16 | tick % 3 << 24, 0, 0, 0);
+        add_event(p, frames / 2, 1, tick - 2, 0, 60, 0);
+        if (tick % 16 == 15) ASK(p->handle, 8, p->handle);
+    }
+    ASK(p->handle, 9, p->handle, &p->clap);
+}
+
+static void load_clap(Plugin *p, FILE *file) {
+    if (!AGREES(ASK(extension(p, "clap.state"), 1, p->handle, (void *[]){file, clap_read})) || fclose(file)) abort();
+    ASK(p->handle, 11, p->handle);
+}
+
+static void restore_clap(Plugin *p) { if (*p->file) load_clap(p, fopen(p->file, "rb")); }
+static void close_clap(Plugin *p) { ASK(p->handle, 5, p->handle), ASK(p->handle, 3, p->handle); }
+static void activate_clap(Plugin *p, double rate) {
+    if (!((_Bool (*)(void *, double, int, int))((void **)p->handle)[4])(p->handle, rate, 1, frames)) abort();
+}
+
+static void open_clap(Plugin *p, void *library, int index, char *ports) {
+    void *entry = dlsym(library, "clap_entry"), *factory = (ASK(entry, 2, ""), ASK(entry, 4, "clap.plugin-factory"));
+    uint32_t info[512] = {0};
+    p->handle = ASK(factory, 2, factory, CLAP_HOST, ((char **)ASK(factory, 1, factory, index))[2]);
+    ASK(p->handle, 2, p->handle);
+    while (ports) port_of(p, strsep(&ports, ","));
+    ASK(extension(p, "clap.params"), 1, p->handle, 0, info), p->knob_id = info[0];
+    p->clap = (ClapProcess){-1, frames, .events = {&p->list, CLAP_SINK}}, p->list = (ClapList){0, clap_count, clap_event};
+    for (int side = 0; side < 2; side++) {
+        ClapBus *bus = p->clap.buses[side] = calloc(MOST_PORTS, sizeof(ClapBus));
+        for (int used = 0; AGREES(ASK(extension(p, "clap.audio-ports"), 1, p->handle, p->clap.counts[side], !side, info)); used += info[66])
+            bus[p->clap.counts[side]++] = (ClapBus){p->channels[side] + used, NULL, info[66]};
+    }
+    activate_clap(p, 48000);
+    p->run = run_clap, p->between = restore_clap, p->close = close_clap;
+}
+
+static void open_any(char kind, Plugin *p, void *library, int index, char *ports) {
+    (kind == 'd' ? open_dssi : kind == 'l' ? open_lv2 : kind == 'v' ? open_vst3 : open_clap)(p, library, index, ports);
+}
+
 static double now(void) {
     struct timespec time;
     clock_gettime(CLOCK_MONOTONIC, &time);
@@ -223,7 +292,7 @@ int main(int count, char **words) {
         void *library = dlopen(words[1], RTLD_NOW);
         if (!library) return fprintf(stderr, "%s\n", dlerror());
         p->file = words[4], p->times = calloc(rounds, sizeof(double));
-        (*words[0] == 'd' ? open_dssi : *words[0] == 'l' ? open_lv2 : open_vst3)(p, library, atoi(words[2]), words[3]);
+        open_any(*words[0], p, library, atoi(words[2]), words[3]);
     }
     for (int round = 0; round < rounds; round++)
         for (Plugin *p = plugins; p < end; p++) {

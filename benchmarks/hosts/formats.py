@@ -1,4 +1,4 @@
-"""Drives formats.c, a host for all three formats."""
+"""Drives formats.c, a host for every format."""
 
 import subprocess
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ _WORDS = {PortKind.AUDIO_IN: "i", PortKind.AUDIO_OUT: "o", PortKind.CONTROL_OUT:
 
 class Turn(NamedTuple):
     path: Path
-    """A DSSI library, or a bundle."""
+    """A DSSI or CLAP library, or a bundle."""
     label: str | None = None
     file: Path | str = ""
 
@@ -34,7 +34,8 @@ def compile_host(path: Path) -> Path:
 
 
 def _arguments(turn: Turn) -> list[str]:
-    kind, library = (turn.path.suffix[1:], next(turn.path.rglob("*.so"))) if turn.path.is_dir() else ("dssi", turn.path)
+    kind = "dssi" if turn.path.suffix == ".so" else turn.path.suffix[1:]
+    library = next(turn.path.rglob("*.so")) if turn.path.is_dir() else turn.path
     manifest = manifests.read(library)
     assert manifest
     index = [each.label for each in manifest.plugins].index(turn.label) if turn.label else 0

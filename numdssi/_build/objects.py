@@ -18,7 +18,7 @@ from numdssi._model.targets import Level
 from . import cache, stack
 from .constructors import with_constructors
 
-FORMATS = ("dssi", "lv2", "vst3")
+FORMATS = ("dssi", "lv2", "vst3", "clap")
 
 
 @dataclasses.dataclass(frozen=True)

@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="where to write (default: FILE's name, here); with several formats, each takes its own suffix",
     )
     parser.add_argument(
-        "--format", action="append", choices=("dssi", "lv2", "vst3"), help="may be repeated (default: dssi)"
+        "--format", action="append", choices=("dssi", "lv2", "vst3", "clap"), help="may be repeated (default: dssi)"
     )
     parser.add_argument("--install", action="store_true", help="also put it where hosts look")
     parser.add_argument("--gui", action="store_true", help="add a window for DSSI hosts")
@@ -28,7 +28,7 @@ def _output(given: str | None, format: str, is_one_of_several: bool) -> str | Pa
     if given is None or not is_one_of_several:
         return given
     path = Path(given)
-    stem = path.with_suffix("") if path.suffix in (".so", ".lv2", ".vst3") else path
+    stem = path.with_suffix("") if path.suffix in (".so", ".lv2", ".vst3", ".clap") else path
     return f"{stem}.{'so' if format == 'dssi' else format}"
 
 
@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(listing(arguments.file, arguments.print, architecture=architecture))
         return 0
     if arguments.gui and "dssi" not in formats:
-        raise Error("LV2 and VST3 hosts draw the controls themselves", remedy="Add --format dssi, or drop --gui.")
+        raise Error("LV2, VST3 and CLAP hosts draw the controls themselves", remedy="Add --format dssi, or drop --gui.")
     for format in formats:
         path = aot(
             arguments.file,

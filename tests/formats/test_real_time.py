@@ -16,7 +16,7 @@ _found.loader.exec_module(host)
 Turn = host.Turn
 
 pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="the host in C is for x86-64")
-formats = pytest.mark.parametrize("format", ["lv2", "vst3"])
+formats = pytest.mark.parametrize("format", ["lv2", "vst3", "clap"])
 
 
 def program():
@@ -27,7 +27,7 @@ def program():
 def busy_turns(format, folder):
     (folder / "number").write_text("3")
     files = {"keyed": folder / "number", "sampler": SAVED / "sample.wav"}
-    if format == "vst3":
+    if format != "lv2":
         for label, path in files.items():
             files[label] = folder / label
             files[label].write_bytes(state(label, keys={"load": path}))
@@ -60,16 +60,26 @@ def test_no_memory_is_misused_or_lost(format, tmp_path):
 
 @pytest.mark.parametrize("processor", ["Nehalem", "Haswell"])
 def test_older_processors_run_the_code_that_they_run_in_dssi(processor):
-    turns = [Turn(example("drive")), *(Turn(bundle(EXAMPLES / "drive.py", format)) for format in ("lv2", "vst3"))]
-    dssi, lv2, vst3 = host.play([tool("qemu-x86_64"), "-cpu", processor, program()], turns, 256, 1, 2)
-    assert dssi.energy == lv2.energy == vst3.energy > 0
+    turns = [
+        Turn(example("drive")),
+        *(Turn(bundle(EXAMPLES / "drive.py", format)) for format in ("lv2", "vst3", "clap")),
+    ]
+    dssi, lv2, vst3, clap = host.play([tool("qemu-x86_64"), "-cpu", processor, program()], turns, 256, 1, 2)
+    assert dssi.energy == lv2.energy == vst3.energy == clap.energy > 0
 
 
 @formats
 def test_a_library_needs_only_libc_and_exports_only_its_entry_points(format):
     library = library_of(bundle(SUBJECTS, format))
     exported = subprocess.check_output([tool("nm"), "-D", "--defined-only", "-j", library], text=True).split()
-    assert exported == {"lv2": ["lv2_descriptor"], "vst3": ["GetPluginFactory", "ModuleEntry", "ModuleExit"]}[format]
+    assert (
+        exported
+        == {
+            "lv2": ["lv2_descriptor"],
+            "vst3": ["GetPluginFactory", "ModuleEntry", "ModuleExit"],
+            "clap": ["clap_entry"],
+        }[format]
+    )
     needed = [
         line.split()[1]
         for line in subprocess.check_output([tool("objdump"), "-p", library], text=True).splitlines()

@@ -7,11 +7,12 @@ import zlib
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support.clap import Clap
 from support.formats import bundle, record, state
 from support.lv2 import STATE, Lv2
 from support.vst3 import Vst3
 
-hosts = pytest.mark.parametrize("host", [Lv2, Vst3])
+hosts = pytest.mark.parametrize("host", [Lv2, Vst3, Clap])
 
 
 def saved_by(plugin):

@@ -137,7 +137,7 @@ def test_another_host_plays_the_vst3_with_no_python(monkeypatch):
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the host in C is for x86-64")
-@pytest.mark.parametrize("format", ["lv2", "vst3"])
+@pytest.mark.parametrize("format", ["lv2", "vst3", "clap"])
 def test_the_other_formats_allocate_nothing_with_no_python(format, monkeypatch):
     monkeypatch.setenv("NUMDSSI_PYTHON", NO_PYTHON["NUMDSSI_PYTHON"])
     turns = [host.Turn(bundle(SOURCE, format), label) for label in ("amp", "synth")]

@@ -64,12 +64,12 @@ def needed(library):
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
-@pytest.mark.parametrize("format", ["dssi", "lv2", "vst3"])
+@pytest.mark.parametrize("format", ["dssi", "lv2", "vst3", "clap"])
 def test_every_symbol_of_a_plugin_was_in_that_release(architecture, format, tmp_path):
     source = once("glibc", "needy.py", lambda path: path.write_text(plugin_text(PLUGIN)))
     output = tmp_path / f"needy.{'so' if format == 'dssi' else format}"
     numdssi.aot(source, output, format=format, architecture=architecture)
-    symbols = needed(library_of(tmp_path))
+    symbols = needed(library_of(output))
     assert {"hypot", "pthread_create", "dlopen"} <= {name.removesuffix("f") for _, name, _ in symbols}
     assert symbols - offered(architecture) == set()
 

@@ -68,10 +68,10 @@ def test_a_thread_of_64_kb_is_enough_in_every_format():
     source = Path(__file__).with_name("small_stack.c")
     line = [tool("gcc"), "-std=gnu17", "-O1", source, "-pthread", "-lm", "-ldl", "-o"]
     program = once("small stack", "host", lambda path: subprocess.run([*line, path], check=True))
-    libraries = built(SOURCE), bundle(SOURCE, "lv2"), bundle(SOURCE, "vst3")
+    libraries = built(SOURCE), *(bundle(SOURCE, format) for format in ("lv2", "vst3", "clap"))
     turns = [host.Turn(library, label) for library in libraries for label in ("chain", "singer")]
     outcomes = host.play([program], turns, frames=1500, rounds=2, blocks=3, busy=True)
-    assert all(each.energy and not each.audio_allocations for each in outcomes) and len(outcomes) == 6
+    assert all(each.energy and not each.audio_allocations for each in outcomes) and len(outcomes) == 8
 
 
 @pytest.mark.parametrize("level", [levels[-1] for levels in targets.LEVELS.values()], ids=lambda level: level.name)

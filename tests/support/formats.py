@@ -1,4 +1,4 @@
-"""LV2 and VST3 bundles for tests, and the state format as docs/formats.md gives it."""
+"""LV2, VST3 and CLAP builds for tests, and the state format as docs/formats.md gives it."""
 
 import struct
 import uuid
@@ -30,7 +30,7 @@ def bundle(source, format):
 
 
 def library_of(path):
-    (library,) = path.rglob("*.so")
+    (library,) = [path] if path.is_file() else path.rglob("*.so")
     return library
 
 

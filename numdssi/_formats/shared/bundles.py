@@ -24,6 +24,20 @@ class Contents:
     obsolete: Sequence[str] = ()
 
 
+def require_suffix(path: Path, suffix: str, where: str) -> None:
+    if path.suffix != suffix:
+        remedy = f"Write to {path.with_suffix(suffix) if path.name else 'NAME' + suffix}."
+        raise Error(f"hosts look only {where} whose names end with {suffix}", remedy=remedy)
+
+
+def made_folder(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise Error(f"cannot create {folder}: {error.strerror}") from None
+    return folder
+
+
 @contextlib.contextmanager
 def replacing_bundle(path: Path, contents: Contents) -> Iterator[Path]:
     """Yield a folder to fill, which takes the place of `path` only if the block ends well.
@@ -31,9 +45,7 @@ def replacing_bundle(path: Path, contents: Contents) -> Iterator[Path]:
     Files that somebody added to an earlier bundle are kept. Its own are unlinked, never rewritten, so a host that has
     the library mapped is not disturbed.
     """
-    if path.suffix != contents.suffix:
-        remedy = f"Write to {path.with_suffix(contents.suffix) if path.name else 'NAME' + contents.suffix}."
-        raise Error(f"hosts look only in folders whose names end with {contents.suffix}", remedy=remedy)
+    require_suffix(path, contents.suffix, "in folders")
     path = Path(os.path.realpath(path))
     try:
         if not path.parent.is_dir():
@@ -85,11 +97,7 @@ def _exchange(draft: Path, path: Path) -> None:
 
 def install_bundle(path: Path, folder: Path, contents: Contents) -> Path:
     """Copy a bundle into a folder, and return the copy."""
-    copy = folder / path.name
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise Error(f"cannot create {folder}: {error.strerror}") from None
+    copy = made_folder(folder) / path.name
     if not (copy.exists() and copy.samefile(path)):
         with replacing_bundle(copy, contents) as draft:
             shutil.copytree(path, draft, symlinks=True, dirs_exist_ok=True)

@@ -10,6 +10,8 @@ from numdssi._runtime.native import Ptr, Struct, Text, table
 
 INPUT, OUTPUT = range(2)
 SURROUND = range(3, 9)
+SPEAKERS = (0, 0b100, 0b11, 0b111, 0x33, 0x37, 0x3F, 0x13F, 0x63F)
+"""WAV's masks, by their number of channels: none, mono, stereo, 3.0, quad, 5.0, 5.1, 6.1 and 7.1."""
 
 
 @dataclass(frozen=True)

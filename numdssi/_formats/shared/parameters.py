@@ -98,6 +98,16 @@ def parameters_of(spec: PluginSpec) -> list[dict[str, Any]]:
     return listed
 
 
+def unheard_controllers(spec: PluginSpec, format: str) -> list[str]:
+    """Notes for the author."""
+    cause = f"{format} hosts send no MIDI to a plugin without run_synth"
+    return [
+        f"{port.where}: note: {cause}, so none will move {port.attribute}"
+        for port in spec.ports
+        if not spec.takes_midi and (port.cc is not None or port.nrpn is not None)
+    ]
+
+
 def _parameter(port: Port) -> dict[str, Any]:
     names = ("Off", "On") if port.kind is PortKind.TOGGLE else port.choices
     return {
@@ -116,6 +126,11 @@ def _parameter(port: Port) -> dict[str, Any]:
 @native
 def bounded(share: float) -> float:
     return min(share, 1.0) if share > 0 else 0.0
+
+
+@native
+def seven_bits(share: float) -> int:
+    return int(bounded(share) * 127 + 0.5)
 
 
 @native

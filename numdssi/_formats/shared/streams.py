@@ -9,19 +9,30 @@ from .records import NO_PROGRAM, is_input, scaled
 from .wrappers import UNKNOWN_LATENCY, Wrapper
 
 Transfer = Callable[[Address, Address, int], int]
-"""Given a stream, data and a size, it reads or writes all that it can, and returns how many bytes that was."""
+"""Given a stream, data and a size, it reads or writes some of it, and returns how many bytes that was."""
+
+
+@native(inline=False)
+def _move_all(transfer: Transfer, stream: Address, data: Address, size: int) -> int:
+    done = 0
+    while done < size:
+        step = transfer(stream, data + done, size - done)
+        if not 0 < step <= size - done:
+            break
+        done += step
+    return done
 
 
 @native
 def _read(wrapper: Wrapper, read: Transfer, stream: Address) -> state.State:
     header = stack(state.Header)
-    size = read(stream, header, sizeof(state.Header))
+    size = _move_all(read, stream, header, sizeof(state.Header))
     whole = state.stated_size(header) if size == sizeof(state.Header) else 0
     data = libc.malloc(max(whole, sizeof(state.Header)))
     if not data:
         return NULL
     libc.memcpy(data, header, size)
-    size += read(stream, data + size, whole - size)
+    size += _move_all(read, stream, data + size, whole - size)
     saved = state.decode(wrapper.shell.product, data, size)
     libc.free(data)
     return saved
@@ -71,7 +82,8 @@ def save(wrapper: Wrapper, write: Transfer, stream: Address) -> bool:
             saved.is_bypassed = knob.shown > 0
         elif is_input(knob.control.port):
             saved.controls[knob.parameter.port].value = knob.shown / knob.control.scale
-    is_written = state.encode(shell.product, saved, output) and write(stream, output.data, output.size) == output.size
+    is_encoded = state.encode(shell.product, saved, output)
+    is_written = is_encoded and _move_all(write, stream, output.data, output.size) == output.size
     libc.free(output.data)
     state.free_state(saved)
     return is_written

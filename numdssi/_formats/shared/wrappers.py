@@ -5,7 +5,7 @@ An audio call is `shells.enter`, `connect_bus` for each bus, what `blocks` asks 
 
 from numdssi._runtime import core
 from numdssi._runtime.native import NULL, Address, Inline, Ptr, Struct, f32, libc, native, new
-from numdssi._runtime.records import METER, Instance
+from numdssi._runtime.records import METER, Instance, Program
 
 from . import blocks, layouts, parameters, shells
 from .buses import INPUT, OUTPUT, BusLayout
@@ -91,6 +91,12 @@ def set_rate(wrapper: Wrapper, sample_rate: int) -> bool:
     return not wrapper.has_wrong_rate
 
 
+@native
+def merges_at(layout: BusLayout, width: int) -> bool:
+    """Whether a main bus so wide takes this one's ports."""
+    return not layout.is_main and not layout.is_sidechain and width > 2
+
+
 @native(inline=False)
 def set_widths(wrapper: Wrapper, inputs: int, outputs: int) -> bool:
     """Give the main buses so many channels, if `layouts.can_fit`. It may wait for control methods."""
@@ -110,8 +116,7 @@ def set_widths(wrapper: Wrapper, inputs: int, outputs: int) -> bool:
             bus.channels, bus.ends = width, NULL
             if shell.layout.is_adapted:
                 bus.ends = shell.layout.sides[side].ends
-        else:
-            bus.is_merged = not bus.layout.is_sidechain and width > 2
+        bus.is_merged = merges_at(bus.layout, width)
     return True
 
 
@@ -157,21 +162,39 @@ def leave_programs(wrapper: Wrapper, instance: Instance) -> None:
     shells.leave(wrapper.shell)
 
 
-@native
-def show_program(wrapper: Wrapper, share: float) -> bool:
-    """Show a program and its values, and say whether it is another."""
-    instance = enter_programs(wrapper)
-    program = parameters.program_at(instance, share)
-    is_new = parameters.is_another(instance, program, wrapper.shown_program)
-    for index in range(wrapper.kind.parameter_count if is_new else 0):
+@native(inline=False)
+def _show_values(wrapper: Wrapper, program: Program) -> None:
+    """For no program, the defaults."""
+    for index in range(wrapper.kind.parameter_count):
         knob: Knob = wrapper.knobs[index]
         if not program and is_input(knob.control.port) and knob.control != wrapper.shell.bypass:
             knob.shown = scaled(knob.control, knob.control.port.default)
         for each in range(program.value_count if program else 0):
             if program.values[each].port == knob.parameter.port:
                 knob.shown = program.values[each].value
+    wrapper.shown_program = parameters.number_of(program)
+
+
+@native
+def load_program(wrapper: Wrapper, number: int) -> bool:
+    """Show and select a program from outside a block, even if it is the present one. False if there is none such."""
+    instance = enter_programs(wrapper)
+    program = parameters.program_at(instance, parameters.program_share(instance, number))
+    is_loaded = program and parameters.number_of(program) == number and shells.set_program(wrapper.shell, number)
+    if is_loaded:
+        _show_values(wrapper, program)
+    leave_programs(wrapper, instance)
+    return is_loaded
+
+
+@native
+def show_program(wrapper: Wrapper, share: float) -> bool:
+    """Show a program and its values, and say whether it is another."""
+    instance = enter_programs(wrapper)
+    program = parameters.program_at(instance, share)
+    is_new = parameters.is_another(instance, program, wrapper.shown_program)
     if is_new:
-        wrapper.shown_program = parameters.number_of(program)
+        _show_values(wrapper, program)
     leave_programs(wrapper, instance)
     return is_new
 

@@ -11,6 +11,7 @@ from numdssi._runtime import tables
 from numdssi._runtime.native import Address, native
 
 from ..shared import bundles
+from ..shared.parameters import unheard_controllers
 from ..shared.records import library_text, products_of
 from . import factory
 
@@ -44,11 +45,7 @@ def emit(kernels: Sequence[Kernels], faults: Faults, levels: Sequence[Level], so
 
 def notes(spec: PluginSpec) -> list[str]:
     """What the author should know of how this format shows their plugin."""
-    remarks = [
-        f"{port.where}: note: VST3 hosts send no MIDI to a plugin without run_synth, so none will move {port.attribute}"
-        for port in spec.ports
-        if not spec.takes_midi and (port.cc is not None or port.nrpn is not None)
-    ]
+    remarks = unheard_controllers(spec, "VST3")
     if "configure" in spec.methods:
         remarks.append(f"{spec.where}: note: VST3 hosts can set configure keys only by loading a preset or a project")
     return remarks

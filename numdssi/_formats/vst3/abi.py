@@ -29,8 +29,7 @@ AUDIO, EVENT = range(2)
 INPUT, OUTPUT = range(2)
 MAIN, AUX = range(2)
 DEFAULT_ACTIVE = 1
-SPEAKERS = (0, 1 << 19, 0b11, 0b111, 0x33, 0x37, 0x3F, 0x13F, 0x63F)
-"""By their number: none, mono, stereo, 3.0, quad, 5.0, 5.1, 6.1 and 7.1."""
+MONO = 1 << 19
 SAMPLE_32 = 0
 INFINITE_TAIL = 0xFFFFFFFF
 UNICODE = 1 << 4

@@ -3,7 +3,7 @@
 from numdssi._runtime.native import NULL, address, f32, i32, native, stack, u32
 
 from ..shared import blocks, wrappers
-from ..shared.parameters import PROGRAM_ID, Knob, bounded, plain_value
+from ..shared.parameters import PROGRAM_ID, Knob, bounded, plain_value, seven_bits
 from ..shared.records import is_input, share_of
 from . import abi, parameters
 from .records import Component, Cursor
@@ -43,11 +43,6 @@ def _open_queues(component: Component, changes: abi.IParameterChanges, queue_cou
 
 
 @native
-def _seven_bits(share: float) -> int:
-    return int(bounded(share) * 127 + 0.5)
-
-
-@native
 def _take_point(component: Component, cursor: Cursor) -> None:
     shell, knob, frame, share = component.shell, cursor.knob, cursor.frame, cursor.share
     channel, number = cursor.id >> 8 & 15, cursor.id & 255
@@ -61,9 +56,9 @@ def _take_point(component: Component, cursor: Cursor) -> None:
         bend = int(bounded(share) * 0x3FFF + 0.5)
         blocks.take_midi(shell, frame, 0xE0 | channel, bend & 127, bend >> 7)
     elif number == abi.AFTER_TOUCH:
-        blocks.take_midi(shell, frame, 0xD0 | channel, _seven_bits(share), 0)
+        blocks.take_midi(shell, frame, 0xD0 | channel, seven_bits(share), 0)
     else:
-        blocks.take_midi(shell, frame, 0xB0 | channel, number, _seven_bits(share))
+        blocks.take_midi(shell, frame, 0xB0 | channel, number, seven_bits(share))
 
 
 @native
@@ -84,9 +79,9 @@ def _take_points(component: Component, count: int, frame: int) -> int:
 def _take_note(component: Component, event: abi.Event) -> None:
     if event.type not in (abi.NOTE_ON, abi.NOTE_OFF, abi.POLY_PRESSURE) or not 0 <= event.pitch < 128:
         return
-    status, amount = 0x80 if event.type == abi.NOTE_OFF else 0xA0, _seven_bits(event.amounts[0])
+    status, amount = 0x80 if event.type == abi.NOTE_OFF else 0xA0, seven_bits(event.amounts[0])
     if event.type == abi.NOTE_ON:
-        status, amount = 0x90, max(_seven_bits(event.amounts[1]), event.amounts[1] > 0)
+        status, amount = 0x90, max(seven_bits(event.amounts[1]), event.amounts[1] > 0)
     blocks.take_midi(component.shell, event.sampleOffset, status | event.channel & 15, event.pitch, amount)
 
 

@@ -66,29 +66,18 @@ def _set_active(face: Face, is_active: u8) -> i32:
     return abi.OK
 
 
-@native(inline=False)
-def _transfer(stream: abi.IBStream, is_writing: bool, data: Address, size: int) -> int:
-    """How many bytes were moved. A stream may move fewer at a time than it is asked to."""
-    done, step = 0, stack(i32)
-    while done < size:
-        step[0] = 0
-        result = (stream.methods.write if is_writing else stream.methods.read)(stream, data + done, size - done, step)
-        if not 0 < step[0] <= size - done:
-            break
-        done += step[0]
-        if result != abi.OK:
-            break
-    return done
+@native
+def _read(stream: abi.IBStream, data: Address, size: int) -> int:
+    moved = stack(i32)
+    stream.methods.read(stream, data, size, moved)
+    return moved[0]
 
 
 @native
-def _read(stream: Address, data: Address, size: int) -> int:
-    return _transfer(stream, False, data, size)
-
-
-@native
-def _write(stream: Address, data: Address, size: int) -> int:
-    return _transfer(stream, True, data, size)
+def _write(stream: abi.IBStream, data: Address, size: int) -> int:
+    moved = stack(i32)
+    stream.methods.write(stream, data, size, moved)
+    return moved[0]
 
 
 @native

@@ -15,7 +15,7 @@ from . import abi, component, context, controller, parameters, processor, string
 from .records import FACES, Class, Component, Cursor
 
 _SURROGATE_PAIRS = re.compile(" *(?:[\U00010000-\U0010ffff][\u200d\ufe0f ]*)+")  # with its joiners and spaces
-_SPEAKERS = table(int, abi.SPEAKERS)
+_SPEAKERS = table(int, [0, abi.MONO, *buses.SPEAKERS[2:]])
 _METHODS = table(
     Address,
     [

@@ -45,6 +45,7 @@ class Data:
     values: Any
     writable: bool = False
     section: str | None = None
+    export: str | None = None
 
 
 @overload
@@ -79,10 +80,13 @@ def constant(struct: type[_T], **fields: Any) -> _T:
     return typing.cast(_T, Data(element_type(struct), 1, [fields]))
 
 
-def table(kind: Any, values: Iterable[Any], *, section: str | None = None) -> Any:
-    """A pointer to read-only values; for structs, dicts or `constant`s. One with a `section` is never discarded."""
+def table(kind: Any, values: Iterable[Any], *, section: str | None = None, export: str | None = None) -> Any:
+    """A pointer to read-only values; for structs, dicts or `constant`s.
+
+    One with a `section` is never discarded, and one with an `export` name is seen by the linker.
+    """
     listed = values if isinstance(values, bytes) else list(values)
-    return Data(element_type(kind), len(listed), listed, section=section)
+    return Data(element_type(kind), len(listed), listed, section=section, export=export)
 
 
 def variable(kind: Any, count: int = 1, **fields: Any) -> Any:

@@ -59,7 +59,8 @@ class Module:
             name = self._symbols[key] = "@" + quoted(thing.export or f"{thing.python.__name__}.{len(self._symbols)}")
             self.untranslated.append(thing)
         else:
-            name = self._symbols[key] = f"@data.{len(self._symbols)}"
+            export = thing.export if isinstance(thing, Data) else None
+            name = self._symbols[key] = "@" + quoted(export) if export else f"@data.{len(self._symbols)}"
             text = b"" if isinstance(thing, Data) else _encoded(thing) + b"\0"
             self._define(name, thing if isinstance(thing, Data) else Data(BYTE, len(text), text))
         return name
@@ -82,9 +83,9 @@ class Module:
         parts = list(_parts(image, pointers))
         kind = "<{" + ", ".join(part for part, _ in parts) + "}>"
         value = "<{" + ", ".join(map(" ".join, parts)) + "}>"
-        storage = "global" if data.writable else "constant"
+        storage = "internal " * (not data.export) + ("global" if data.writable else "constant")
         section = f", section {quoted(data.section)}" if data.section else ""
-        self.lines.append(f"{name} = internal {storage} {kind} {value}{section}, align {data.type.alignment}")
+        self.lines.append(f"{name} = {storage} {kind} {value}{section}, align {data.type.alignment}")
         if data.section:
             self._kept.append(name)
 

@@ -1,0 +1,57 @@
+"""CLAP: one library, named NAME.clap, which is written against the C interface with no headers."""
+
+import shutil
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from numdssi._api.source import Source
+from numdssi._model import manifests
+from numdssi._model.errors import Error
+from numdssi._model.files import replacing
+from numdssi._model.kernels import Faults, Kernels
+from numdssi._model.spec import PluginSpec
+from numdssi._model.targets import Level
+
+from ..shared import bundles
+from ..shared.parameters import unheard_controllers
+from ..shared.records import library_text, products_of
+from . import factory
+
+SUFFIX = ".clap"
+EXPORTS = ("clap_entry",)
+
+
+def emit(kernels: Sequence[Kernels], faults: Faults, levels: Sequence[Level], source: Source | None) -> str:
+    """LLVM IR for all of a library but its kernels, which it declares."""
+    specs = [each.spec for each in kernels]
+    return library_text([factory.entry_of(specs, products_of(kernels, faults, levels, source))], specs, levels)
+
+
+def notes(spec: PluginSpec) -> list[str]:
+    """What the author should know of how this format shows their plugin."""
+    remarks = unheard_controllers(spec, "CLAP")
+    if "configure" in spec.methods:
+        remarks.append(f"{spec.where}: note: CLAP hosts can set configure keys only by loading a saved state")
+    return remarks
+
+
+def _require_ours(path: Path) -> None:
+    if path.is_file() and path.stat().st_size and not manifests.read(path):
+        remedy = "Move it away, or write somewhere else."
+        raise Error(f"{path} exists, and is not a plugin that numdssi built", remedy=remedy)
+
+
+def package(link: Callable[[Path], object], plugins: Sequence[PluginSpec], levels: Sequence[Level], path: Path) -> None:
+    """`link` makes the library at the path that it is given."""
+    bundles.require_suffix(path, SUFFIX, "at files")
+    _require_ours(path)
+    link(path)
+
+
+def install(path: Path) -> list[str]:
+    """Copy a library to where the user's hosts look. Returns what to tell them."""
+    copy = bundles.made_folder(Path.home() / ".clap") / path.name
+    _require_ours(copy)
+    with replacing(copy) as draft:
+        shutil.copy(path, draft)
+    return [f"installed {copy}"]
