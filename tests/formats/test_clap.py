@@ -190,7 +190,7 @@ def test_latency_changes_only_by_a_restart():
 
 def test_a_rate_that_the_plugin_refuses_gives_silence_and_can_be_put_right(capfd):
     with Clap("faulty", rate=0) as plugin:
-        assert not plugin.activate(np.nan) and not plugin.activate(12345) and not plugin.run(result=0).any()
+        assert not plugin.activate(np.nan) and not plugin.activate(12345) and not plugin.run(result=[0]).any()
         assert plugin.activate(44100) and plugin.run().all()
         assert not plugin.run(events=[value(0, "reach", 999.0)]).any()
     assert "not at this rate" in capfd.readouterr().err

@@ -196,7 +196,7 @@ class Clap:
     def flush(self, *events):
         self.ask("params", 5, *self._lists(events))
 
-    def run(self, frames=256, events=(), audio=None, transport=None, result=1):
+    def run(self, frames=256, events=(), audio=None, transport=None, result=(1, 3)):
         """With `audio`, which has a row for each channel of the wider side, the outputs are made in place over it."""
         sides = [[channels for channels, *_ in self.buses(is_input)] for is_input in (True, False)]
         rows = np.full((sum(sides[1]), frames), np.nan, np.float32) if audio is None else audio
@@ -211,7 +211,7 @@ class Clap:
         addresses = [addressof(kept[0]) if transport else 0, *map(addressof, kept[1:])]
         lists, counts = self._lists(events), [len(each) // 32 for each in buses]
         data = struct.pack("qI3P2I2P", -1, frames, *addresses, *counts, *map(addressof, lists))
-        assert self.do(9, data, result=c_int) == result
+        assert self.do(9, data, result=c_int) in result
         frames_sent = [each[0] for each in self.sent]
         assert frames_sent == sorted(frames_sent) and all(each < max(frames, 1) for each in frames_sent)
         return rows[: sum(sides[1])]

@@ -3,21 +3,28 @@
 A CLAP event may name its notes by id alone, or by wildcards, so those that the host has started are kept in a list.
 """
 
+from numdssi._api.events import KEY_PRESSURE, NOTE_TIMBRE, NOTE_TUNING
 from numdssi._runtime.native import libc, native, sizeof, stack
 
-from ..shared import blocks
+from ..shared import blocks, expression
 from ..shared.parameters import seven_bits
 from . import abi
 from .records import MOST_NOTES, Note, Plugin, push
 
-_NOTE_OFF, _NOTE_ON, _KEY_PRESSURE, _CONTROLLER = 0x80, 0x90, 0xA0, 0xB0
+_NOTE_OFF, _NOTE_ON, _CONTROLLER = 0x80, 0x90, 0xB0
 _ALL_SOUND_OFF = 120
 _ANY = -1
+_EXPRESSIONS = {
+    abi.NOTE_EXPRESSION_TUNING: NOTE_TUNING,
+    abi.NOTE_EXPRESSION_BRIGHTNESS: NOTE_TIMBRE,
+    abi.NOTE_EXPRESSION_PRESSURE: KEY_PRESSURE,
+}
 
 
 @native
 def _matches(note: Note, id: int, channel: int, key: int) -> bool:
-    return (id < 0 or note.id < 0 or id == note.id) and channel in (_ANY, note.channel) and key in (_ANY, note.key)
+    has_id = id < 0 or id == note.id or (note.id < 0 and key != _ANY)
+    return has_id and channel in (_ANY, note.channel) and key in (_ANY, note.key)
 
 
 @native(inline=False)
@@ -46,8 +53,11 @@ def _start(plugin: Plugin, event: abi.EventNote) -> None:
         _send_note(plugin, abi.EVENT_NOTE_END, plugin.shell.block.done, note, 0.0)
         plugin.note_count -= 1
         libc.memmove(note, note + 1, (plugin.note_count - oldest % MOST_NOTES) * sizeof(Note))
+    for index in range(plugin.note_count):
+        plugin.notes[index].is_latest &= not _matches(plugin.notes[index], _ANY, max(event.channel, 0), event.key)
     note = plugin.notes[plugin.note_count]
     note.id, note.channel, note.key, note.is_down = event.note_id, max(event.channel, 0), event.key, True
+    note.is_latest = True
     plugin.note_count += 1
     velocity = max(seven_bits(event.velocity), 1)
     blocks.take_midi(plugin.shell, event.header.time, _NOTE_ON | note.channel, note.key, velocity)
@@ -76,15 +86,13 @@ def take_note(plugin: Plugin, event: abi.EventNote) -> None:
 
 @native
 def take_expression(plugin: Plugin, event: abi.EventNoteExpression) -> None:
-    for index in range(plugin.note_count):
+    kind = -1
+    for id, own in _EXPRESSIONS.items():
+        kind = own if event.expression_id == id else kind
+    for index in range(plugin.note_count if kind >= 0 else 0):
         note = plugin.notes[index]
-        if (
-            _matches(note, event.note_id, event.channel, event.key)
-            and event.expression_id == abi.NOTE_EXPRESSION_PRESSURE
-        ):
-            blocks.take_midi(
-                plugin.shell, event.header.time, _KEY_PRESSURE | note.channel, note.key, seven_bits(event.value)
-            )
+        if note.is_latest and _matches(note, event.note_id, event.channel, event.key):
+            blocks.take_expression(plugin.shell, event.header.time, note.channel, note.key, kind, event.value)
 
 
 @native
@@ -102,11 +110,14 @@ def take_midi(plugin: Plugin, event: abi.EventMidi) -> None:
 
 @native(inline=False)
 def report_ends(plugin: Plugin, frame: int) -> None:
-    """After a block. An end that the host has no room for is offered again."""
-    kept = 0
+    """After a block, of the notes that are up and have no voice. One that the host has no room for is offered again."""
+    shell, kept = plugin.shell, 0
     for index in range(plugin.note_count):
         note = plugin.notes[index]
-        if note.is_down or (plugin.output and not _send_note(plugin, abi.EVENT_NOTE_END, frame, note, 0.0)):
+        is_alive = note.is_down or (
+            note.is_latest and expression.is_sounding(shell, shell.block.instance, note.channel, note.key)
+        )
+        if is_alive or (plugin.output and not _send_note(plugin, abi.EVENT_NOTE_END, frame, note, 0.0)):
             plugin.notes[kept] = note
             kept += 1
     plugin.note_count = kept

@@ -7,7 +7,7 @@ from numdssi._model.spec import PluginSpec, PortKind
 from numdssi._runtime.native import NULL, Address, Ptr, Struct, Text, constant, libc, native, table, u32
 
 from ..shared import buses
-from ..shared.identity import uri_of, version_of
+from ..shared.identity import category_of, uri_of, version_of
 from ..shared.parameters import listing_of
 from ..shared.records import Product
 from . import abi, instances, presets
@@ -23,11 +23,10 @@ class Factory(Struct):
 
 
 def _features(spec: PluginSpec) -> list[str]:
-    outputs = buses.buses_of(spec, PortKind.AUDIO_OUT)
+    outputs, features = buses.buses_of(spec, PortKind.AUDIO_OUT), category_of(spec).clap.split()
     if not outputs:
-        return ["analyzer" if spec.ports_of(PortKind.AUDIO_IN) or not spec.sends_midi else "note-effect"]
-    width = {1: abi.PORT_MONO, 2: abi.PORT_STEREO}.get(len(outputs[0].ports), abi.PORT_SURROUND)
-    return ["instrument" if buses.is_instrument(spec) else "audio-effect", width]
+        return features
+    return [*features, {1: abi.PORT_MONO, 2: abi.PORT_STEREO}.get(len(outputs[0].ports), abi.PORT_SURROUND)]
 
 
 def _class(spec: PluginSpec, product: Product) -> Class:
@@ -37,14 +36,17 @@ def _class(spec: PluginSpec, product: Product) -> Class:
         id=uri_of(spec),
         name=spec.name,
         vendor=spec.maker,
-        url="",
+        url=spec.url,
         manual_url="",
         support_url="",
         version=".".join(map(str, version_of(spec))),
-        description="",
+        description=spec.description,
         features=table(Text, [*_features(spec), None]),
     )
-    return constant(Class, descriptor=descriptor, **listing_of(spec, product))
+    # A host may rest a plugin whose input has been silent for its tail, which is no sign for one that plays by itself.
+    is_effect = spec.ports_of(PortKind.AUDIO_IN) and not (spec.takes_midi or spec.sends_midi)
+    status = abi.PROCESS_TAIL if is_effect and spec.tail is not None else abi.PROCESS_CONTINUE
+    return constant(Class, descriptor=descriptor, status=status, **listing_of(spec, product))
 
 
 @native

@@ -19,7 +19,7 @@ from numdssi._runtime.native import (
 )
 
 from ..shared import latency, shells, streams, wrappers
-from ..shared.records import NAN, NO_PROGRAM, scaled
+from ..shared.records import NAN, NO_PROGRAM, scaled, tail_frames
 from ..shared.wrappers import UNKNOWN_LATENCY
 from . import abi, events, parameters, ports, presets, processor
 from .records import Class, Plugin
@@ -114,7 +114,8 @@ def _latency(face: abi.Plugin) -> u32:
 
 @native
 def _tail(face: abi.Plugin) -> u32:
-    return abi.INFINITE_TAIL
+    plugin: Plugin = face.plugin_data
+    return tail_frames(plugin.shell, abi.INFINITE_TAIL)
 
 
 @native

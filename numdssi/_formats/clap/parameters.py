@@ -121,6 +121,7 @@ def get_info(face: abi.Plugin, index: u32, info: abi.ParamInfo) -> bool:
     info.min_value, info.max_value = 0.0 if _is_share(knob) else port.low, 1.0 if _is_share(knob) else port.high
     info.default_value = _to_host(knob, scaled(knob.control, port.default))
     write_text(info.name, abi.NAME_SIZE, parameter.title)
+    write_text(info.module, abi.PATH_SIZE, parameter.group)
     return True
 
 

@@ -11,7 +11,7 @@ from ..shared.buses import INPUT, OUTPUT
 from ..shared.records import NAN, Shell
 from ..shared.wrappers import UNKNOWN_LATENCY, Bus
 from . import abi, events, parameters
-from .records import Plugin
+from .records import Class, Plugin
 
 _LOOPING = abi.TRANSPORT_IS_LOOP_ACTIVE | abi.TRANSPORT_HAS_BEATS_TIMELINE
 _LONGEST_SONG = 2.0**53  # in frames
@@ -142,10 +142,10 @@ def process(face: abi.Plugin, data: abi.Process) -> i32:
         _locate(shell, data.transport)
     _begin(plugin, instance, frames, data.in_events, data.out_events)
     blocks.finish(shell)
-    shells.leave(shell)
     if plugin.note_count or plugin.meters:
         _report(plugin, max(frames - 1, 0))
-    return abi.PROCESS_CONTINUE
+    shells.leave(shell)
+    return cast(Class, plugin.kind).status
 
 
 @native
@@ -156,11 +156,10 @@ def flush(face: abi.Plugin, given: abi.InputEvents, output: abi.OutputEvents) ->
     count = _begin(plugin, shells.enter(shell), 0, given, output)
     if shell.is_active:
         blocks.finish(shell)
+        _report(plugin, 0)
     elif count:
         shell.block.held_count, plugin.note_count, plugin.latency = 0, 0, UNKNOWN_LATENCY
     shells.leave(shell)
-    if shell.is_active:
-        _report(plugin, 0)
 
 
 @native

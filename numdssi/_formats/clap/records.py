@@ -13,6 +13,7 @@ MOST_NOTES = 512
 
 class Class(Listing):
     descriptor: abi.PluginDescriptor
+    status: int  # what `process` answers
 
 
 class Note(Struct):
@@ -22,6 +23,7 @@ class Note(Struct):
     channel: int
     key: int
     is_down: bool
+    is_latest: bool  # of those on its key, of which expression can reach no other
 
 
 class Plugin(Wrapper):

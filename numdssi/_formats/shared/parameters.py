@@ -29,6 +29,7 @@ class Parameter(Struct):
     id: u32
     port: int
     title: Text
+    group: Text
     unit: Text
     steps: int
     step_names: Ptr[Text]  # or null
@@ -114,6 +115,7 @@ def _parameter(port: Port) -> dict[str, Any]:
         "id": id_of(port),
         "port": port.index,
         "title": port.name,
+        "group": "/".join(filter(None, port.group.split("/"))),
         "unit": port.unit,
         "steps": int(port.high - port.low) if port.kind in _STEPPED else 0,
         "step_names": table(Text, names) if names else None,
