@@ -68,10 +68,18 @@ class _Shaper:
             elif source and source.op == "fmul":
                 terms.append(_Term(is_negative, operands))
             else:
-                terms.append(_Term(is_negative, [name]))
+                terms.append(_Term(is_negative, self._shared_factors(name) if name in local else [name]))
                 continue
             inside.append(name)
         return terms, inside
+
+    def _shared_factors(self, name: str) -> list[str]:
+        """A product that only two separate sums use, as in a chain of all-passes, is fused with each."""
+        source, users = self.definitions[name], self.users[name]
+        are_sums = len(set(users)) == len(users) == 2 and all(each.op in ("fadd", "fsub") for each in users)
+        if source.op != "fmul" or not are_sums or any(a.name in b.uses for a in users for b in users):
+            return [name]
+        return [each.text for each in source.parts.operands]
 
     def _sum(self, root: Instruction, local: set[str], absorbed: set[str]) -> list[Instruction]:
         terms, inside = self._terms(root, local, nested=True)
