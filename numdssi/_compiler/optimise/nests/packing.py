@@ -29,8 +29,8 @@ _IN_LANES |= {"or", "xor", "shl", "lshr", "ashr"} | assembly.CASTS - {"ptrtoint"
 _INSTRUCTIONS = {"fmuladd", "fabs", "sqrt", "copysign", "minimum", "maximum", "minnum", "maxnum", "smin", "smax"}
 _INSTRUCTIONS |= {"umin", "umax", "arithmetic.fence"}
 _VECTORS_FOR_EACH_TOTAL, _MOST_TOTALS = 16, 4
-# A load that spans two recent stores waits for both to reach the cache. After so many more, they have.
-_VECTORS_UNTIL_SETTLED = 40
+# A load that spans two recent stores waits for both to reach the cache. After so many more, they surely have.
+_VECTORS_UNTIL_SETTLED = 128
 
 
 @dataclass(eq=False)
