@@ -116,9 +116,13 @@ def _size_limit() -> int:
     return 0 if setting == "off" else int(setting) << 20
 
 
-def _folder() -> Path | None:
+def location() -> Path:
     home = os.environ.get("XDG_CACHE_HOME", "")
-    folder = Path(home if os.path.isabs(home) else os.path.expanduser("~/.cache"), "numdssi", "builds")
+    return Path(home if os.path.isabs(home) else os.path.expanduser("~/.cache"), "numdssi", "builds")
+
+
+def _folder() -> Path | None:
+    folder = location()
     try:
         if folder.is_absolute():
             folder.mkdir(0o700, parents=True, exist_ok=True)

@@ -39,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
         from numdssi._gui import attach
 
         open_window = attach.open_window
-    plugin = finding.only_plugin(target)
+    plugin = watcher.build(target)
     with contextlib.suppress(KeyboardInterrupt), interrupts.interruptible(), contextlib.ExitStack() as stack:
         client = stack.enter_context(contextlib.closing(jack.Client(arguments.name or plugin.info.label)))
         looped = loops.load(client.sample_rate, arguments.input, midi)

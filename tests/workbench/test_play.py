@@ -217,6 +217,32 @@ def test_a_save_fades_the_new_code_in_and_a_bad_one_leaves_the_old_playing(jack,
     assert np.abs(np.diff(left)).max() == pytest.approx(0.25 / 2400, rel=0.01)
 
 
+def test_watching_bakes_again_when_a_file_that_init_read_changes(jack, write_plugin, tmp_path):
+    (weights := tmp_path / "plugin.py.json").write_text("[0.125, 0.125]")
+    source = write_plugin("""
+        import json, pathlib
+
+        class Model:
+            def __init__(self, path):
+                self.weights = np.array(json.loads(pathlib.Path(path).read_text()))
+
+        @numdssi.plugin
+        class Steady:
+            output = numdssi.AudioOut()
+
+            def __init__(self):
+                self.model = Model(__file__ + ".json")
+
+            def run(self, n):
+                self.output[:] = self.model.weights.sum()
+    """)
+    with Player(jack, tmp_path, source, "--watch") as player:
+        assert np.allclose(player.hear(), 0.25)
+        weights.write_text("[0.25, 0.25, 0.125]")
+        player.expect("Reloaded")
+        assert player.hear()[0][-1] == pytest.approx(0.625)
+
+
 def test_a_new_build_of_a_library_plays_even_if_it_refuses_a_key(jack, tmp_path):
     (tmp_path / "a.so").write_bytes(whole := c_library("spy").read_bytes())
     options = ["--watch", "--configure", "sad=1", "--program", "Far Bank", "--set", "mode=2"]

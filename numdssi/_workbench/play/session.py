@@ -50,7 +50,7 @@ class Session:
         try:
             target = watcher.find(self._live.path)
             has_one = len(target.specs) == 1  # which may have been renamed
-            plugin = finding.only_plugin(
+            plugin = watcher.build(
                 finding.Target(target.path, None if has_one else before.label, target.specs, target.source)
             )
             remarks = self._live.replace(plugin)

@@ -1,14 +1,19 @@
 """Noticing when a plugin's files are saved."""
 
+import contextlib
 import functools
 import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from numdssi._build import cache
 from numdssi._control.bundle import files_of
+from numdssi._model.errors import is_ours
 
 from ..host import finding
+from ..host.plugin import Plugin
 
 _listeners: list[list[str]] = []
 
@@ -40,17 +45,28 @@ class Watcher:
 
     def find(self, plugin: Any) -> finding.Target:
         """`finding.find`, taking note of the files that it needed, even if it failed."""
-        _start_listening()
-        _listeners.append(opened := list[str]())
-        try:
+        with self._noting_reads():
             target = finding.find(plugin)
             if target.source:
                 files_of(target.source)  # which opens the modules that only control methods import
             return target
+
+    def build(self, target: finding.Target) -> Plugin:
+        """`finding.only_plugin`, likewise: an `__init__` that is baked reads its files during the build."""
+        with self._noting_reads():
+            return finding.only_plugin(target)
+
+    @contextlib.contextmanager
+    def _noting_reads(self) -> Iterator[None]:
+        _start_listening()
+        _listeners.append(opened := list[str]())
+        try:
+            yield
         finally:
             _listeners.pop()
             for path in {Path(os.path.abspath(each)) for each in opened}:
-                if path.is_relative_to(self._folder) and not {"site-packages", "__pycache__"} & set(path.parts):
+                is_tool = {"site-packages", "__pycache__"} & set(path.parts) or path.parent == cache.location()
+                if path.is_relative_to(self._folder) and not is_tool and not is_ours(str(path)):
                     self._built.setdefault(path, _stamp(path))
 
     def has_changed(self) -> bool:
