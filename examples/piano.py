@@ -35,7 +35,7 @@ class Key:
         return self.envelope.active()
 
     def tick(self, synth):
-        hz = dsp.note_to_hz(self.midi.note + 2 * self.midi.bend)
+        hz = dsp.note_to_hz(self.midi.pitch)
         depth = (262.0 / hz) ** 0.5  # low notes last longer, and are richer
         level = self.envelope.tick(0.001, synth.decay * depth, 0.0, synth.release)
         # The strike fades out up the keyboard, before its sidebands would alias.

@@ -36,7 +36,7 @@ class String:
         return self.burst > 0.0 or self.loudness.level > 1e-5
 
     def tick(self, synth):
-        hz, force = dsp.note_to_hz(self.midi.note + 2 * self.midi.bend), self.midi.velocity / 127
+        hz, force = dsp.note_to_hz(self.midi.pitch), self.midi.velocity / 127
         cutoff_hz = min(synth.brightness + 8.0 * hz, 0.45 * self.sample_rate)
         # The filter delays the note too, so the line is shorter by as much.
         angle = math.pi / self.sample_rate

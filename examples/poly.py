@@ -44,7 +44,7 @@ class Voice:
 
     def tick(self, synth):
         level = self.envelope.tick(synth.attack, synth.decay, synth.sustain, synth.release)
-        hz = dsp.note_to_hz(self.midi.note + 2 * self.midi.bend + 0.5 * self.midi.modulation * self.vibrato.tick(5.5))
+        hz = dsp.note_to_hz(self.midi.pitch + 0.5 * self.midi.modulation * self.vibrato.tick(5.5))
         apart = 2.0 ** (synth.detune / 2400)
         saws = 0.4 * (self.lower.tick(hz * (1 / apart)) + self.upper.tick(hz * apart))
         cutoff_hz = synth.cutoff[self.midi.frame] * 2.0 ** (synth.sweep * level + (self.midi.note - 60) / 24)

@@ -20,7 +20,7 @@ from numdssi._api.source import Source
 from numdssi._model import plans
 from numdssi._model.errors import Error
 from numdssi._model.layout import Layout
-from numdssi._model.spec import PluginSpec
+from numdssi._model.spec import PluginSpec, Row, Struct
 
 
 def files_of(source: Source) -> dict[str, bytes]:
@@ -73,6 +73,19 @@ def _shape(spec: PluginSpec) -> str:
     ]
     ports = [(port.attribute, port.kind.value) for port in spec.ports]
     return hashlib.sha256(json.dumps([ports, fields]).encode()).hexdigest()
+
+
+def _as_first_released(struct: Struct) -> Struct:
+    """Without the fields that the toolkit's structs have gained since, which each lists in `_numdssi_added`."""
+    fields = {
+        name: each for name, each in struct.fields.items() if name not in getattr(struct.cls, "_numdssi_added", ())
+    }
+    for name, each in fields.items():
+        if isinstance(each, Struct):
+            fields[name] = _as_first_released(each)
+        elif isinstance(each, Row):
+            fields[name] = Row(_as_first_released(each.member), each.count)
+    return dataclasses.replace(struct, fields=fields)
 
 
 def pack(specs: Sequence[PluginSpec], source: Source) -> bytes:
@@ -131,7 +144,8 @@ def load(data: bytes | bytearray) -> list[PluginSpec]:
     importer.run(module, file)
     classes.observers.pop()
     defined.sort(key=lambda spec: spec.where.file == bundle["path"])  # its own come before a neighbour's of one label
-    found = {(spec.label, _shape(spec)): spec for spec in defined}
+    earlier = [dataclasses.replace(spec, state=_as_first_released(spec.state)) for spec in defined]
+    found = {(spec.label, _shape(spec)): spec for spec in (*earlier, *defined)}
     for label, shape in bundle["plugins"]:
         if (label, shape) not in found:
             raise Error(

@@ -12,6 +12,8 @@ from ._block import Block, Real, clamp
 _IDLE, _ATTACK, _DECAY, _RELEASE = range(4)
 _REST = 0.001  # what is left of a decay when its time is up: -60 dB
 _TIME_CONSTANTS = -math.log(_REST)
+# Over more frames than this, steps are so small beside a float32's last digit that what is rounded off must be carried.
+_SLOW = 65536.0
 
 
 def approach(time_s: Real, sample_rate: int) -> Real:
@@ -30,9 +32,12 @@ class Adsr(Block):
     """The last output."""
     _peak: f32
     _stage: np.int32
+    _rounded_off: f32 = f32(0.0)
+
+    _numdssi_added = ("_rounded_off",)
 
     def reset(self) -> None:
-        self.level, self._stage = f32(0.0), np.int32(_IDLE)
+        self.level, self._rounded_off, self._stage = f32(0.0), f32(0.0), np.int32(_IDLE)
 
     def note_on(self, peak: Real = 1.0) -> None:
         """Rise from the present level to `peak`, which scales the sustain too. From above it, start at the decay."""
@@ -53,17 +58,18 @@ class Adsr(Block):
         rise = peak / max(f32(1.0), f32(attack_s) * self.sample_rate)
         decay = approach(decay_s / _TIME_CONSTANTS, self.sample_rate)
         release = approach(release_s / _TIME_CONSTANTS, self.sample_rate)
-        if stage == _ATTACK:
-            level = min(level + rise, peak)
-            if level >= peak:
-                stage = np.int32(_DECAY)
-        elif stage == _DECAY:
-            level += decay * (peak * clamp(sustain, 0.0, 1.0) - level)
-        else:
-            # It aims a little below zero, so as to arrive.
-            level = max(f32(0.0), level - release * (level + (_REST * peak + 1e-9)))
-            if level <= 0.0:
-                stage = np.int32(_IDLE)
+        is_slow = max(f32(attack_s), f32(decay_s), f32(release_s)) * self.sample_rate > _SLOW
+        # The release aims a little below zero, so as to arrive.
+        target = peak * clamp(sustain, 0.0, 1.0) if stage == _DECAY else -(_REST * peak + 1e-9)
+        step = rise if stage == _ATTACK else (decay if stage == _DECAY else release) * (target - level)
+        step += f32(is_slow) * self._rounded_off
+        moved = level + step
+        self._rounded_off = step - (moved - level)
+        level = max(f32(0.0), moved)
+        if stage == _ATTACK and level >= peak:
+            level, stage = peak, np.int32(_DECAY)
+        elif stage != _ATTACK and stage != _DECAY and level <= 0.0:  # noqa: SIM109
+            stage = np.int32(_IDLE)
         self.level, self._stage = level, stage
         return level
 
@@ -74,15 +80,23 @@ class Follower(Block):
 
     level: f32
     """The last output."""
+    _rounded_off: f32 = f32(0.0)
+
+    _numdssi_added = ("_rounded_off",)
 
     def reset(self) -> None:
-        self.level = f32(0.0)
+        self.level = self._rounded_off = f32(0.0)
 
     def tick(self, x: Real, attack_s: Real, release_s: Real) -> Real:
         """Each time is that in which 63% of a step is covered."""
         attack, release = approach(attack_s, self.sample_rate), approach(release_s, self.sample_rate)
         gap = abs(f32(x)) - self.level
-        self.level += gap * (attack if gap > 0.0 else release)
+        if min(attack, release) > 1 / _SLOW:
+            self.level += gap * (attack if gap > 0.0 else release)
+        else:
+            level, step = self.level, gap * (attack if gap > 0.0 else release) + self._rounded_off
+            self.level = level + step
+            self._rounded_off = step - (self.level - level)
         return self.level
 
 

@@ -12,6 +12,7 @@ from numdssi import f32
 from ._block import Block, Real, clamp
 
 _CYCLE = 2.0**32
+_FINE_BITS = 16
 _FASTEST = 0.499  # cycles per frame
 
 # A jump is replaced, for _REACH frames on each side, by this odd polynomial from -1 to 1. tools/fit_dsp.py finds it.
@@ -29,7 +30,7 @@ _TABLES = 28
 
 @numdssi.struct
 class _Oscillator(Block):
-    _phase: np.int32  # a whole number wraps by itself, and keeps slow rates exact
+    _phase: np.int32  # a whole number wraps by itself, and does not drift
 
     def reset(self, phase_cycles: Real = 0.0) -> None:
         """Start again, this far into the cycle."""
@@ -141,15 +142,20 @@ class Lfo(_Oscillator):
 
     _held: f32
     _last_phase: f32 = f32(1.0)
+    _fine: int = 0  # the sum of what `_phase` drops from each step, which at a slow rate is much of it
+
+    _numdssi_added = ("_fine",)
 
     def reset(self, phase_cycles: Real = 0.0) -> None:
         """Start again, this far into the cycle."""
         _Oscillator.reset(self, phase_cycles)
-        self._last_phase = f32(1.0)
+        self._last_phase, self._fine = f32(1.0), 0
 
     def tick(self, frequency_hz: Real, shape: int = 0) -> Real:
         """`RANDOM` holds a new value for each cycle."""
-        centred = self._advance(abs(frequency_hz))[0]
+        centred = f32(np.int32(np.int64(self._phase) + (self._fine >> _FINE_BITS))) * (1 / _CYCLE)
+        step = self._advance(abs(frequency_hz))[1] * _CYCLE
+        self._fine += int(np.int32((step - np.floor(step)) * (1 << _FINE_BITS)))
         phase = centred + 1.0 if centred < 0.0 else centred
         if shape == self.SINE:
             return np.sin(math.tau * centred)

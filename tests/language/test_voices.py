@@ -13,7 +13,7 @@ from support.building import built
 
 import numdssi
 
-RATE, RELEASE = 48000, 40
+RATE, RELEASE, FADE = 48000, 40, 241
 SOURCE = Path(__file__).parent / "plugins" / "voices.py"
 
 
@@ -50,7 +50,8 @@ def play(label, score, frames, cuts=(), instance=None):
     ids=["the oldest held", "the first released", "pedalled before held", "released before pedalled", "a repeat"],
 )
 def test_which_voice_is_stolen(messages, left):
-    assert play("three", list(enumerate(messages)), 20)[0, -1] == left + 3 * 0.5
+    ramp = play("three", list(enumerate(messages)), 20)[0, len(messages) - 1 :].astype(float)
+    assert ramp[0] + (ramp[-1] - ramp[0]) / (len(ramp) - 1) * FADE == pytest.approx(left + 3 * 0.5, abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -85,12 +86,15 @@ class Sounding:
     order: int
     key: str = "down"
     left: int = RELEASE
+    is_heard: bool = False
+    has_stolen: bool = False
 
 
 class Model:
     def __init__(self, count):
         self.count, self.notes, self.order = count, [], itertools.count()
         self.bend, self.wheel, self.pressure, self.pedal = ([0] * 16 for _ in range(4))
+        self.stolen, self.step, self.fade_left = [], np.zeros(5), 0
 
     def release(self, notes):
         order = next(self.order)
@@ -108,12 +112,16 @@ class Model:
         same = [each for each in mine if each.note == first]
         if kind == 0x90:
             self.release(same)
+            has_stolen = False
             if len(self.notes) == self.count:
                 ranks = [(["up", "pedal", "down"].index(each.key), each.order) for each in self.notes]
                 if ranks.count(min(ranks)) > 1:
                     raise Tie
-                del self.notes[ranks.index(min(ranks))]
+                old = self.notes.pop(ranks.index(min(ranks)))
+                self.stolen += [self.sample(old)] * old.is_heard
+                has_stolen = old.is_heard or old.has_stolen
             self.notes.append(Sounding(channel, first, second, self.pressure[channel], next(self.order)))
+            self.notes[-1].has_stolen = has_stolen
         elif kind == 0x80:
             self.lift(same)
         elif kind == 0xA0:
@@ -133,17 +141,26 @@ class Model:
         elif first == 64:
             self.pedal[channel] = second >= 64
         elif first == 120:
+            self.fade_left = 0
             self.notes = [each for each in self.notes if each.channel != channel]
         elif first == 123:
             self.lift(mine)
         if not self.pedal[channel]:
             self.release([each for each in mine if each.key == "pedal"])
 
+    def sample(self, note):
+        told = [1, note.channel, self.bend[note.channel], self.wheel[note.channel], note.pressure]
+        return (note.note + note.velocity / 128) * np.array(told)
+
     def frame(self):
-        total = np.zeros(5)
+        if self.stolen:
+            new = sum(self.sample(each) for each in self.notes if each.has_stolen)
+            self.step, self.fade_left = self.step * self.fade_left / FADE + sum(self.stolen) - new, FADE
+        total = self.step * self.fade_left / FADE
+        self.stolen, self.fade_left = [], max(self.fade_left - 1, 0)
         for each in self.notes:
-            told = [1, each.channel, self.bend[each.channel], self.wheel[each.channel], each.pressure]
-            total += (each.note + each.velocity / 128) * np.array(told)
+            total += self.sample(each)
+            each.is_heard, each.has_stolen = True, False
             each.left -= each.key == "up"
         self.notes = [each for each in self.notes if each.left]
         return total

@@ -18,7 +18,7 @@ from numdssi._model.errors import Where
 from numdssi._model.heap import Place, Unusable
 
 from .. import plain
-from ..voices import Pool
+from ..pools import Pool
 from .capturing import (
     MISSING,
     Bag,

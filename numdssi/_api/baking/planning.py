@@ -14,7 +14,7 @@ import numpy as np
 from numdssi._model import heap, lasting, spec
 from numdssi._model.heap import Attribute, Finding, Findings
 
-from ..voices import Pool
+from ..pools import Pool
 from .capturing import MISSING, Bag, Data, Items, constant_key, contents_of, is_number, parts_of_view
 from .merging import Call, Graph, Leaf, Object, Origin, Series
 

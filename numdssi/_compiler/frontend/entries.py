@@ -11,7 +11,7 @@ from numba.np import numpy_support
 
 from numdssi._api import plain
 from numdssi._api.events import EVENT, MAX_BLOCK
-from numdssi._api.voices import Pool
+from numdssi._api.pools import Pool
 from numdssi._model import layout
 from numdssi._model import spec as _spec
 from numdssi._model.errors import BuildError

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Annotated, Any
 
+from numdssi._api.pools import SOUNDING_KEY
 from numdssi._api.source import Source
-from numdssi._api.voices import SOUNDING_KEY
 from numdssi._model import layout, manifests
 from numdssi._model.kernels import Faults, Kernels
 from numdssi._model.spec import PluginSpec, Port, PortKind

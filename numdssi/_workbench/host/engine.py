@@ -3,7 +3,7 @@
 import ctypes
 import functools
 import importlib
-from ctypes import CFUNCTYPE, POINTER, Structure, c_float, c_int64, c_ulong, c_void_p
+from ctypes import CFUNCTYPE, POINTER, Structure, c_float, c_int64, c_uint8, c_ulong, c_void_p
 from typing import Any
 
 from numdssi import abi
@@ -16,8 +16,10 @@ BLOCK = 1024
 """The most frames that a plugin is given at once."""
 MOST_SENT = 1 << 20
 """Messages from one call of the engine."""
-FIRST_NRPN = 128
-"""Routes number the continuous controllers first, and the non-registered parameters after them."""
+FINE = 32
+"""From a controller to its fine half."""
+FIRST_PAIR, FIRST_NRPN = 128, 128 + FINE
+"""Routes number the controllers first, then those with their fine halves, then the non-registered parameters."""
 
 
 class Route(Structure):
@@ -29,7 +31,13 @@ class Route(Structure):
 class Channel(Structure):
     """What a MIDI channel's earlier controllers have set up for its later messages."""
 
-    _fields_ = [("bank", c_int64), ("is_nrpn", c_int64), ("parameter", c_int64), ("entry", c_int64)]
+    _fields_ = [
+        ("bank", c_int64),
+        ("is_nrpn", c_int64),
+        ("parameter", c_int64),
+        ("entry", c_int64),
+        ("coarse", c_uint8 * FINE),  # each plus one, once it has come
+    ]
 
 
 class Unit(Structure):

@@ -8,7 +8,7 @@ from numdssi._runtime import sending, transport
 from numdssi._runtime.native import Ptr, address, f32, libc, native, sizeof
 
 from . import messages as midi
-from .engine import BLOCK, FIRST_NRPN, MOST_SENT, Channel, Unit
+from .engine import BLOCK, FINE, FIRST_NRPN, FIRST_PAIR, MOST_SENT, Channel, Unit
 from .messages import Message
 
 BANK_MSB, BANK_LSB, ENTRY_MSB, ENTRY_LSB, NRPN_LSB, NRPN_MSB, RPN_LSB, RPN_MSB = 0, 32, 6, 38, 98, 99, 100, 101
@@ -35,7 +35,12 @@ def move_ports(unit: Unit, controller: int, value: int) -> bool:
 def starts_block(unit: Unit, message: Message) -> bool:
     """Whether a message may change ports or the program, which DSSI allows only between blocks."""
     if message.status & 0xF0 == midi.CONTROLLER:
-        return is_routed(unit, message.first) or (unit.route_count > 0 and message.first in (ENTRY_MSB, ENTRY_LSB))
+        is_fine = FINE < message.first < 2 * FINE and is_routed(unit, message.first - FINE)
+        return (
+            is_fine
+            or is_routed(unit, message.first)
+            or (unit.route_count > 0 and message.first in (ENTRY_MSB, ENTRY_LSB))
+        )
     return message.status < midi.NOTE_OFF or message.status & 0xF0 == midi.PROGRAM_CHANGE
 
 
@@ -64,7 +69,13 @@ def take_controller(unit: Unit, channel: Channel, number: int, value: int) -> bo
         channel.entry = value << 7 | value if number == ENTRY_MSB else channel.entry & 0x3F80 | value
         if move_ports(unit, FIRST_NRPN + channel.parameter, channel.entry):
             return True
-    return move_ports(unit, number, value)
+    if move_ports(unit, number, value):
+        if number < FINE:
+            channel.coarse[number] = value + 1
+        return True
+    if FINE < number < 2 * FINE and channel.coarse[number - FINE]:
+        move_ports(unit, FIRST_PAIR + number - FINE, (int(channel.coarse[number - FINE]) - 1) << 7 | value)
+    return False
 
 
 @native

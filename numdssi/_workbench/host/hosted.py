@@ -151,6 +151,7 @@ class Hosted:
             )
             if number is not None
         ]
+        routes += [(port, engine.FIRST_PAIR + number, 16384) for port, number, _ in routes if number < engine.FINE]
         self._scales = [along(port, np.linspace(0, 1, steps)) for port, _, steps in routes]
         self._routes = (engine.Route * len(routes))()
         for route, (port, controller, _), scale in zip(self._routes, routes, self._scales, strict=True):

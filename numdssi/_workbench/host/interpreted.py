@@ -19,9 +19,9 @@ from numdssi._api import events, plain, surroundings
 from numdssi._api.baking import undoing
 from numdssi._api.baking.capturing import Capture
 from numdssi._api.baking.constructing import construct, probably_needs_python
+from numdssi._api.pools import Pool
 from numdssi._api.programs import Controller, Program, resolve
 from numdssi._api.state import STRUCT
-from numdssi._api.voices import Pool
 from numdssi._control.server import explain
 from numdssi._model import spec
 from numdssi._model.errors import Error
