@@ -11,6 +11,11 @@ from support.formats import PLAYERS, SAVED, SUBJECTS, bundle, class_id_of, recor
 from support.lv2 import Lv2, midi, position
 from support.vst3 import Vst3, call
 
+import numdssi
+from numdssi._api.classes import spec_of
+from numdssi._formats.shared.buses import buses_of
+from numdssi._model.spec import PortKind
+
 BLOCK = juce.BLOCK
 NOISE = np.random.default_rng(15).uniform(-0.3, 0.3, (6, 12 * BLOCK)).astype(np.float32)
 BYPASS = 0x40000001
@@ -182,6 +187,12 @@ def test_surround_is_one_bus():
     with Vst3("surround", bundle(PLAYERS, "vst3")) as plugin:
         assert (plugin.buses(0), plugin.buses(1)) == ([(6, "Input", 0)], [(6, "Output", 0)])
     assert "pg:FivePointOneGroup" in next(bundle(PLAYERS, "lv2").glob("plugin-*.ttl")).read_text()
+
+
+def test_two_stereo_signals_keep_the_buses_that_projects_route():
+    ports = {f"{side.__name__}{k}": side() for side in (numdssi.AudioIn, numdssi.AudioOut) for k in range(4)}
+    spec = spec_of(numdssi.plugin(type("Twice", (), {**ports, "run": lambda self, n: None})))
+    assert [(bus.name, len(bus.ports)) for bus in buses_of(spec, PortKind.AUDIO_IN)] == [("Input", 2), ("Input 2", 2)]
 
 
 def test_a_loop_may_end_inside_a_block_that_automation_splits():

@@ -9,7 +9,8 @@ from numdssi._runtime import tables
 from numdssi._runtime.native import Ptr, Struct, Text, table
 
 INPUT, OUTPUT = range(2)
-SURROUND = range(3, 9)
+SURROUND = range(5, 9)
+"""Three or four ports are as often two signals, which saved projects route as separate buses."""
 SPEAKERS = (0, 0b100, 0b11, 0b111, 0x33, 0x37, 0x3F, 0x13F, 0x63F)
 """WAV's masks, by their number of channels: none, mono, stereo, 3.0, quad, 5.0, 5.1, 6.1 and 7.1."""
 
