@@ -17,6 +17,7 @@ memory    what a trace has read and written
 tracing   runs iterations at build time, so that inner loops, slices, temporaries and swaps leave only terms
 packing   gathers like terms into vectors
 ordering  puts together the work on each part of the arrays, so that it stays in registers
+spares    uses again the arrays that a group frees
 writing   puts the result in front of the loop
 choosing  decides whether it pays, and how many samples make a group
 """

@@ -10,6 +10,7 @@ from ..ir.assembly import Instruction, fresh
 from ..ir.flow import Loop, postorder
 from .ordering import needs, ordered
 from .packing import Op, Packer
+from .spares import Spares
 from .terms import Term
 from .tracing import Trace
 
@@ -64,8 +65,8 @@ class Group:
 
 
 class _GroupWriter:
-    def __init__(self, group: Group, writer: Writer, carried: dict[str, str]) -> None:
-        self._group, self._writer, self._carried = group, writer, carried
+    def __init__(self, group: Group, writer: Writer, carried: dict[str, str], spares: Spares) -> None:
+        self._group, self._writer, self._carried, self._spares = group, writer, carried, spares
         self._names: dict[Op, str] = {}
         self._seen: set[Op] = set()
 
@@ -94,21 +95,27 @@ class _GroupWriter:
             writer.do(f"call void @llvm.lifetime.start.p0(ptr {place.detail})")
         self._emit(group.body)
         for owner, change in group.counts:
-            for _ in range(abs(change)):
-                writer.do(f"call void @{scratch.RETAIN if change > 0 else scratch.RELEASE}(ptr {self._names[owner]})")
+            for _ in range(change):
+                writer.do(f"call void @{scratch.RETAIN}(ptr {self._names[owner]})")
+            for _ in range(-change):
+                self._spares.release(self._names[owner])
+        self._spares.remember([self._names[each] for each in group.takes])
         for (kind, variable), value in zip(places, group.carried, strict=True):
             writer.put(kind, self._names[value], variable)
+        writer.leave_if(writer.value(f"xor i1 {self._names[group.ends]}, true"), again)
+        self._spares.give_up()
         after = writer.function.blocks[group.trace.exit].instructions
         for index, value in enumerate(group.results):
             after[index].add_incoming(self._names[value], writer.label)
             after[index] = Instruction(str(after[index]))  # so that its parts are read again
-        writer.do(f"br i1 {self._names[group.ends]}, label {group.trace.exit}, label {again}")
+        writer.go(group.trace.exit)
 
     def _take(self, otherwise: str) -> None:
         writer, taken = self._writer, list[str]()
         for op, arguments in self._group.takes.items():
             heap, size, expected = map(self._name, arguments)
-            owner = self._names[op] = writer.value(f"call ptr @{scratch.TAKE}(ptr {heap}, i64 {size}, i64 {expected})")
+            call = f"call ptr @{scratch.TAKE}(ptr {heap}, i64 {size}, i64 {expected})"
+            owner = self._names[op] = self._spares.take(len(taken), call)
             with writer.aside("exhausted") as exhausted:
                 for each in taken:
                     writer.do(f"call void @{scratch.RELEASE}(ptr {each})")
@@ -124,11 +131,15 @@ def write_groups(groups: Sequence[Group], loop: Loop, writer: Writer) -> None:
     writer.start(begin := fresh("begin"))
     entry.instructions[-1] = entry.instructions[-1].renamed(loop.header, begin)
     places = [(phi.parts.type, writer.variable(phi.parts.type, phi.incoming(entry.label).text)) for phi in phis]
+    # Only the first group has spares, as only it is tried again with nothing run between.
+    sizes = {size.text for _, size, _ in groups[0].takes.values()}
+    spares = [Spares(writer, len(each.takes) * (each is groups[0] and len(sizes) == 1)) for each in groups]
     top = writer.enter("group")
     carried = {phi.name: writer.get(*place) for phi, place in zip(phis, places, strict=True)}
-    for group in groups:
-        _GroupWriter(group, writer, carried).write(places, top, otherwise := fresh("otherwise"))
+    for group, own in zip(groups, spares, strict=True):
+        _GroupWriter(group, writer, carried, own).write(places, top, otherwise := fresh("otherwise"))
         writer.start(otherwise)
+        own.give_up()
     fallback = writer.label
     writer.go(loop.header)
     writer.start(again := fresh("again"))
