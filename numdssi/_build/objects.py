@@ -78,7 +78,9 @@ def compile_methods(plugins: Sequence[PluginSpec], levels: Sequence[Level]) -> C
     setup = lowered.instantiation
     module = optimise.instantiation_module(setup.modules, setup.entries, lowered.files, baseline)
     unit = lowered.audio
-    audio = optimise.AudioCode(unit.modules, unit.entries, lowered.files, lowered.ticks, baseline, module)
+    audio = optimise.AudioCode(
+        unit.modules, unit.entries, lowered.files, lowered.ticks, baseline, module, lowered.arrays
+    )
     parts = [Part("instantiation methods", baseline, module)]
     for level in levels:
         exports = {symbol: symbol for symbol in lowered.audio.entries if level is baseline}

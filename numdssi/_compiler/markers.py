@@ -75,12 +75,15 @@ ELEMENT = "numdssi.element."
 TILED = "numdssi.tiled"
 """`tiled()` chooses between such a call and plain loops. It is true, except to `flatten-nests`."""
 
+IN_TURN = "numdssi.in_turn."
+"""`in_turn.v8f32(a, b, c)` is `fmuladd`, but LLVM keeps such calls in their order."""
+
 
 class Role(enum.Enum):
     NUMBER = "n"
     ARRAY = "a"
     PRODUCT = "p"
-    """Two arrays, and their inner length."""
+    """Two arrays, and their inner length. A sum of several products has the letter once for each."""
     DOTS = "d"
     """A product whose first factor is one row, and whose second has its columns, rather than its rows, in order."""
 

@@ -36,6 +36,8 @@ class Lowered:
     audio: Unit
     instantiation: Unit
     baked: str
+    arrays: dict[str, bytes]
+    """What `baked` defines, by symbol."""
     faults: Faults
     files: tuple[str, ...]
     """The sources, by the numbers that the debug information has for names."""
@@ -106,6 +108,7 @@ def _pass(
         audio,
         instantiation,
         session.baked.text(),
+        session.baked.data,
         faults.texts(),
         tuple(session.lines.files),
         session.ticks,

@@ -126,24 +126,24 @@ class Baked:
     """The arrays of one library. They go in an object of their own, which every CPU level shares."""
 
     def __init__(self) -> None:
-        self._data: dict[str, bytes] = {}
+        self.data: dict[str, bytes] = {}
         self._symbols: dict[int, tuple[str, np.ndarray]] = {}
 
     def symbol(self, array: np.ndarray) -> str:
         if id(array) not in self._symbols:
-            if array.nbytes + sum(map(len, self._data.values())) > MAX_BAKED_BYTES:
+            if array.nbytes + sum(map(len, self.data.values())) > MAX_BAKED_BYTES:
                 cause = f"the module-level arrays come to more than {MAX_BAKED_BYTES >> 20} MB"
                 raise BuildError(cause, remedy="Load the data in setup or configure instead.")
             data = _contiguous(array).tobytes() or b"\0"
             name = f"numdssi.data.{hashlib.sha256(data).hexdigest()[:24]}"
-            self._data[name], self._symbols[id(array)] = data, (name, array)
+            self.data[name], self._symbols[id(array)] = data, (name, array)
         return self._symbols[id(array)][0]
 
     def text(self) -> str:
         escape = "\\"
         return "\n".join(
             f'@{name} = hidden constant [{len(data)} x i8] c"{escape}{data.hex(escape)}", align 64'
-            for name, data in self._data.items()
+            for name, data in self.data.items()
         )
 
 

@@ -192,7 +192,7 @@ class Loop:
         for length in shape[1:]:
             self.size = lower.builder.mul(self.size, length)
         _check_shapes(lower, term, shape)
-        self._is_tiled = lower.tiler.prepare(term, len(shape), fills)
+        self.is_tiled = lower.tiler.prepare(term, len(shape), fills)
 
     def indices(self) -> contextlib.AbstractContextManager[Sequence[ir.Value]]:
         return cgutils.loop_nest(self.lower.builder, self.shape, llvm.I64)
@@ -239,7 +239,7 @@ class Loop:
         return context.cast(builder, value, found, kind)
 
     def fill(self, target: Operand, term: Term) -> None:
-        if self._is_tiled:
+        if self.is_tiled:
             return self.lower.tiler.fill(self, target, term)
         return self.fill_plainly(target, term)
 

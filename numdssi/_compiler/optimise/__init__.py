@@ -79,9 +79,10 @@ class AudioCode:
         ticks: Mapping[str, Where],
         baseline: Level,
         instantiation: llvm.ModuleRef | None = None,
+        baked: Mapping[str, bytes] | None = None,
     ) -> None:
         stored = stored_lengths(assembly.Module(str(instantiation or "")))
-        self._fields = {symbol: fields_of(spec, stored) for symbol, spec in entries.items()}
+        self._fields = {symbol: fields_of(spec, stored, baked or {}) for symbol, spec in entries.items()}
         self._nests = Nests(self._fields)
         self._baseline, self._files = baseline, files
         self.explanation, self._pipeline = Explanation(), Pipeline(switches.current())

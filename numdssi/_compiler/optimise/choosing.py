@@ -10,12 +10,13 @@ from .emitting.voices import Ensemble, never_together, voice_lanes
 from .emitting.writer import Writer
 from .explain import Explanation, line_of
 from .ir.assembly import Function, Module
-from .ir.flow import Flow, Loop, postorder
+from .ir.flow import Flow, Loop
 from .ir.graph import Unsupported
 from .pipeline import Pipeline
 from .planning.converting import convert_loop, convert_step
 from .planning.plan import Memos, Mode, Plan
 from .scalar.unrolling import is_cold
+from .tiles import blocks_in_use
 
 TYPICAL = LEVELS["x86_64"][1]  # unrolling is decided once, for all levels
 
@@ -35,7 +36,7 @@ class _Chooser:
         self.pipeline, self.flow, self.memos = pipeline, Flow(function), memos
         calls = [each for each in function.instructions() if each.op == "call"]
         self.renders = {module.where(each) for each in calls if each.parts.detail.startswith(markers.ALONE)} - {None}
-        self.in_use = _blocks_in_use(function, {each.name for each in calls if each.parts.detail == markers.TILED})
+        self.in_use = blocks_in_use(function)
         for call in (each for each in calls if each.parts.detail.startswith(markers.TILES)):
             notes.add(module.where(call), "array statement vectorised, in tiles", level, level.lanes)
         self.events = set() if tick else _pointers_into_events(function)
@@ -84,16 +85,6 @@ class _Chooser:
         for child in plan.region.inner_loops:
             self.notes.add(line_of(self.module, self.function, child), "loop runs on the vectors of the loop around it")
         return [plan, *self.within([child for child in loop.children if child not in plan.region.inner_loops])]
-
-
-def _blocks_in_use(function: Function, truths: set[str]) -> set[str]:
-    """Without the plain loops that stand beside a kernel of `tiles`."""
-
-    def successors(label: str) -> list[str]:
-        branch = function.blocks[label].instructions[-1]
-        return [*branch.parts.labels[: 1 if truths.intersection(branch.uses) else None]]
-
-    return set(postorder([next(iter(function.blocks))], successors))
 
 
 def _pointers_into_events(kernel: Function) -> set[str]:

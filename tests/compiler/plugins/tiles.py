@@ -48,7 +48,10 @@ class Matrices(Cases):
         b = part(SINGLES[2:], depth, columns, STEPS[k, 1], k % 4 == 0)
         whole = np.zeros((rows + 2, 2 * columns + 2), f32)
         out = whole[1 : rows + 1, 1:][:, :: STEPS[k, 2]][:, :columns]
-        out[:] = np.tanh(0.3 * (a @ b) + SINGLES[:rows, 5:6]) - SINGLES[7, :columns]
+        out[:] = (
+            np.tanh(0.3 * (a @ b + SINGLES[:rows, :5] @ SINGLES[:5, :columns]) + SINGLES[:rows, 5:6])
+            - SINGLES[7, :columns]
+        )
         out += np.dot(SINGLES[:1, :depth], b) * (a @ SINGLES[:depth, :1]) * (0.001 * (a @ b).sum() / (1 + out.size))
         return checksum(whole)
 
@@ -69,8 +72,14 @@ class Vectors(Cases):
         a, x = part(SINGLES, rows, depth, STEPS[k, 0], k % 3 == 0), SINGLES[9, :: STEPS[k, 1]][:depth]
         y = np.tanh(0.2 * (a @ x) + SINGLES[3, :rows])
         dense = a.copy()
-        wide = SINGLES.reshape(20, -1)[:3, : 20 * columns]
-        return checksum(y) + checksum(y @ a + dense.T @ y) + checksum(x @ dense.T) + checksum(SINGLES[0, :3] @ wide)
+        wide = SINGLES.reshape(20, -1)[:6, : 20 * columns + rows]
+        return (
+            checksum(y)
+            + checksum(y @ a + dense.T @ y)
+            + checksum(x @ dense.T)
+            + checksum(SINGLES[0, :6] @ wide)
+            + checksum(SINGLES[:5, :6] @ wide)
+        )
 
 
 def accumulate(target, a, b):
@@ -106,3 +115,23 @@ class Blocks:
         x = np.tanh(SINGLES[:13, :11] @ x + SINGLES[:13, 20:21])
         y = np.tanh(x.T @ SINGLES[:12, :13].T + SINGLES[30, :12])
         self.output[:] = y @ SINGLES[31, :12] + SINGLES[32, :13] @ x + x.T @ SINGLES[33, :13]
+
+
+FIRST, SECOND = (0.2 * SINGLES[:107, :21]).copy(), DOUBLES[:19, :13].copy()
+
+
+@numdssi.plugin
+class Recurrent:
+    """Constant weights in a loop that is flattened, with more rows than registers and a second layer."""
+
+    input = numdssi.AudioIn()
+    output = numdssi.AudioOut()
+
+    def __init__(self):
+        self.state = np.zeros(21, f32)
+
+    def run(self, n):
+        for i in range(n):
+            gates = FIRST @ self.state + SINGLES[0, :107] * self.input[i]
+            self.state = np.tanh(gates[:21] + gates[86:]) * sigmoid(gates[30:51] + gates[60:81])
+            self.output[i] = np.tanh(SECOND @ (DOUBLES[20, :13] * self.state[:13])).sum()

@@ -104,6 +104,8 @@ def _unless_moved(
         return
     builder, last = lower.builder, target.kind.ndim - 1
     can_move = builder.not_(builder.and_(not_forwards, not_backwards))
+    if loop.is_tiled:  # a kernel goes forwards, and needs no call for each row
+        can_move = builder.and_(can_move, not_forwards)
     for parts in (parts_of(lower, each) for each in (target, term)):
         is_dense = builder.icmp_signed("==", builder.extract_value(parts.strides, last), parts.itemsize)
         is_whole = builder.icmp_signed("==", builder.extract_value(parts.shape, last), loop.shape[-1])

@@ -64,6 +64,21 @@ def _products(term: Term) -> Iterator[Formula]:
             yield from _products(each)
 
 
+def _summed(term: Term) -> list[Formula]:
+    """The products that make up a term, if it is one, or only adds products of matrices, which can share their sums."""
+    if not isinstance(term, Formula) or term.function not in (np.matmul, np.add, operator.add):
+        return []
+    if term.function is np.matmul:
+        return [term]
+    parts = [*map(_summed, term.terms)]
+    found = [each for part in parts for each in part]
+    return (
+        found
+        if all(parts) and all(each.kind.ndim == 2 and each.kind.dtype == term.kind.dtype for each in found)
+        else []
+    )
+
+
 def needs_kernel(term: Term) -> bool:
     return any(each.kind.ndim == 2 for each in _products(term))
 
@@ -123,7 +138,7 @@ class Tiler:
         inputs = list(self._inputs(term, dtype))
         element = self._element(term, dtype, [kind for _, kind, _ in inputs])
         name = [element.name.replace(markers.ELEMENT, markers.TILES), _LETTERS[dtype]]
-        name += [role.value + _LETTERS[kind] for role, kind, _ in inputs]
+        name += [role + _LETTERS[kind] for role, kind, _ in inputs]
         arguments = [
             lower.builder.bitcast(element, llvm.BYTE_POINTER),
             *[llvm.I64(1), *shape][-2:],
@@ -144,19 +159,20 @@ class Tiler:
             )
         return [builder.bitcast(parts_of(self._lower, array).data, llvm.BYTE_POINTER), *[llvm.I64(0), *strides][-2:]]
 
-    def _inputs(self, term: Any, wanted: types.Type) -> Iterator[tuple[Role, types.Type, list[ir.Value]]]:
+    def _inputs(self, term: Any, wanted: types.Type) -> Iterator[tuple[str, types.Type, list[ir.Value]]]:
         lower = self._lower
         if _is_number(term):
-            yield Role.NUMBER, strong(wanted), [lower.context.cast(lower.builder, term.value, term.kind, wanted)]
+            yield Role.NUMBER.value, strong(wanted), [lower.context.cast(lower.builder, term.value, term.kind, wanted)]
         elif isinstance(term, Operand):
-            yield Role.ARRAY, term.kind.dtype, self._array(term, (True, True))
-        elif term.function is np.matmul:
-            yield self._factors(*term.terms[-2:])
+            yield Role.ARRAY.value, term.kind.dtype, self._array(term, (True, True))
+        elif products := [self._factors(*each.terms[-2:]) for each in _summed(term)]:
+            roles = "".join(role.value for role, _ in products)
+            yield roles, term.kind.dtype, [value for _, values in products for value in values]
         else:
             for each, kind in zip(term.terms, term.call.args, strict=True):
                 yield from self._inputs(each, kind)
 
-    def _factors(self, a: Operand, b: Operand) -> tuple[Role, types.Type, list[ir.Value]]:
+    def _factors(self, a: Operand, b: Operand) -> tuple[Role, list[ir.Value]]:
         """A vector is a matrix of one row. Types alone decide the order of a sum, as strides may vary by block."""
         lower = self._lower
         depth, other = _numbers(lower, a, "shape")[-1], _numbers(lower, b, "shape")[0]
@@ -164,9 +180,9 @@ class Tiler:
         if b.kind.ndim == 1:
             data, row, column = self._array(a)
             role = Role.PRODUCT if a.kind.layout == "F" else Role.DOTS
-            return role, a.kind.dtype, [*self._array(b), data, column, row, depth]
+            return role, [*self._array(b), data, column, row, depth]
         role = Role.DOTS if a.kind.ndim == 1 and b.kind.layout == "F" else Role.PRODUCT
-        return role, a.kind.dtype, [*self._array(a, (True, False)), *self._array(b, (False, True)), depth]
+        return role, [*self._array(a, (True, False)), *self._array(b, (False, True)), depth]
 
     def _element(self, term: Term, dtype: types.Type, kinds: Sequence[types.Type]) -> ir.Function:
         """Named by its text, so that like statements share a kernel."""
@@ -179,7 +195,7 @@ class Tiler:
         def value(term: Term, kind: types.Type) -> ir.Value:
             if _is_number(term):
                 return next(arguments)
-            if not isinstance(term, Formula) or term.function is np.matmul:
+            if not isinstance(term, Formula) or _summed(term):
                 return lower.context.cast(builder, next(arguments), element_of(term.kind), kind)
             found = term.call.emit(lower, [value(*each) for each in zip(term.terms, term.call.args, strict=True)])
             found = lower.context.cast(builder, found, term.call.return_type, term.kind.dtype)

@@ -16,6 +16,7 @@ sums      finds the sums whose order is free
 memory    what a trace has read and written
 tracing   runs iterations at build time, so that inner loops, slices, temporaries and swaps leave only terms
 packing   gathers like terms into vectors
+weights   lays constant matrices out again
 ordering  puts together the work on each part of the arrays, so that it stays in registers
 spares    uses again the arrays that a group frees
 writing   puts the result in front of the loop

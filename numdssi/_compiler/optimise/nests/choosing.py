@@ -6,12 +6,14 @@ from collections.abc import Iterator, Mapping
 
 from numdssi._model.targets import Level
 
+from ... import markers
 from ..emitting.writer import Writer
 from ..explain import Explanation, line_of
 from ..ir.assembly import SIZES, Function, Module
 from ..ir.flow import Flow, Loop, postorder
 from ..ir.graph import Unsupported
 from ..scalar.unrolling import is_cold
+from ..tiles import blocks_in_use
 from .lengths import Fields
 from .tracing import Trace
 from .writing import Group, write_groups
@@ -70,7 +72,8 @@ class Nests:
         self, module: Module, function: Function, loops: list[Loop], level: Level, notes: Explanation | None
     ) -> Iterator[tuple[Loop, list[Group]]]:
         """The outermost that can be. With no notes it is a trial."""
-        for loop in loops if function.name in self._fields else ():
+        in_use = blocks_in_use(function) if loops and function.name in self._fields else ()
+        for loop in (each for each in loops if each.header in in_use):
             if loop.is_simple and _works_on_arrays(function, loop):
                 try:
                     yield loop, self._groups(module, function, loop, level, alone=not notes)
@@ -121,6 +124,7 @@ class Nests:
             raise Unsupported("its elements do not line up in vectors")
         # Stores that have to be made within a sample leave nothing for a group to save.
         is_worth_grouping = not alone and level.has_fma and not any(flush.epoch for flush in trace.memory.flushes)
+        is_worth_grouping &= not any(markers.IN_TURN in op.text for op in single.body)  # a product fills the registers
         counts = [each for each in _GROUPS if each * single.size <= min(_LARGEST_GROUP, room - single.size)]
         with contextlib.suppress(Unsupported):
             if is_worth_grouping and counts:

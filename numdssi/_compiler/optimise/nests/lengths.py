@@ -17,6 +17,8 @@ class Fields(NamedTuple):
 
     lengths: Mapping[int, int]
     ports: frozenset[int]
+    baked: Mapping[str, bytes]
+    """The library's constant arrays, by their symbols."""
 
 
 def stored_lengths(instantiation: Module) -> dict[tuple[str, int], int]:
@@ -33,7 +35,7 @@ def stored_lengths(instantiation: Module) -> dict[tuple[str, int], int]:
     return {key: length for key, (length, *others) in found.items() if length and not others}
 
 
-def fields_of(plugin: spec.PluginSpec, stored: Mapping[tuple[str, int], int]) -> Fields:
+def fields_of(plugin: spec.PluginSpec, stored: Mapping[tuple[str, int], int], baked: Mapping[str, bytes]) -> Fields:
     lengths = {}
     for leaf in layout.Layout.of(plugin).leaves:
         if type(leaf.state) is not spec.Array:
@@ -51,4 +53,4 @@ def fields_of(plugin: spec.PluginSpec, stored: Mapping[tuple[str, int], int]) ->
         for copy in range(leaf.copies):
             start = leaf.offset + copy * layout.size_of(leaf.state) + layout.ARRAY_SHAPE
             lengths.update({start + 8 * axis: length for axis, length in enumerate(shape) if length})
-    return Fields(lengths, frozenset(layout.port_offset(port.index) for port in plugin.ports))
+    return Fields(lengths, frozenset(layout.port_offset(port.index) for port in plugin.ports), baked)

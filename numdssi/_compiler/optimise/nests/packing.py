@@ -20,6 +20,7 @@ from ..ir.graph import Unsupported
 from .memory import Flush, Region
 from .terms import Term
 from .tracing import Trace
+from .weights import laid_out
 
 Lanes = tuple[Term | None, ...]
 """None is a lane whose value does not matter."""
@@ -85,6 +86,7 @@ class Packer:
         self._loads: dict[tuple[Region, int, int, int], Op] = {}
         self._accesses: dict[tuple[Term, int], list[Op]] = collections.defaultdict(list)
         self._homes: dict[Term, tuple[Lanes, int]] = {}
+        self._weights: set[Op] = set()
         self._find_homes()
         used = {flush.region.base for flush in trace.memory.flushes}
         self.takes = {
@@ -243,6 +245,9 @@ class Packer:
         return vector
 
     def _vector(self, lanes: Lanes, is_own: bool) -> Op:
+        if literal := laid_out(lanes, self.trace.baked):
+            self._weights.add(weights := Op(literal))
+            return weights
         counts = collections.Counter(filter(None, lanes))
         kind = next(iter(counts)).type
         groups: dict[tuple[Any, ...], dict[int, int]] = collections.defaultdict(dict)
@@ -272,6 +277,8 @@ class Packer:
             else:
                 columns = [tuple(each and each.args[index] for each in members) for index in range(len(first.args))]
                 part = _instruction(first, [*map(self.vector, columns)], self.width)
+                if self._weights.intersection(part.args[:2]):
+                    part.text = part.text.replace("llvm.fmuladd.", markers.IN_TURN)
             if vector:
                 picks |= {lane: self.width + place for lane, place in places.items()}
                 part = self._shuffle(kind, vector, part, [*map(picks.get, range(self.width))])

@@ -36,6 +36,7 @@ _ALWAYS: _When = frozenset()
 class Trace:
     def __init__(self, module: Module, function: Function, loop: Loop, fields: Fields, count: int) -> None:
         self._module, self._function, self._fields, self.count = module, function, fields, count
+        self.baked = fields.baked
         self._definitions = {each.name: each for each in function.instructions() if each.name}
         self._inside = {each.name for each in function.body(loop.blocks)}
         self.terms = terms = Terms()

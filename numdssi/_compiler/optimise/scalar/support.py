@@ -61,6 +61,19 @@ divide:
 }}"""
 
 
+def _in_turn(name: str, lanes: int, bits: int, level: Level) -> str:
+    """LLVM's scheduler would finish one row of a product before the next, and each step would wait for the last."""
+    kind = f"<{lanes} x {'float' if bits == 32 else 'double'}>"
+    register = "w" if level.name == "neon" else "v" if level.has_masks else "x"
+    fits = lanes * bits == level.lanes * 32
+    pinned = f'call {kind} asm sideeffect "", "={register},0"({kind} %sum)' if fits else f"freeze {kind} %sum"
+    return f"""define internal {kind} @{name}({kind} %a, {kind} %b, {kind} %c) alwaysinline {{
+  %sum = call {kind} @llvm.fmuladd.v{lanes}f{bits}({kind} %a, {kind} %b, {kind} %c)
+  %result = {pinned}
+  ret {kind} %result
+}}"""
+
+
 def _definition(name: str, level: Level, voices: int) -> str | None:
     inline = "define internal {} @" + name + "({}) alwaysinline {{ ret {} }}"
     if maths := markers.MATHS.fullmatch(name):
@@ -69,6 +82,8 @@ def _definition(name: str, level: Level, voices: int) -> str | None:
         return fourier.define(name, transform[1], transform[2])
     if modulo := re.fullmatch(rf"{markers.MODULO}(?:\.v(\d+)i(\d+))?", name):
         return _modulo(name, int(modulo[1] or 1), int(modulo[2] or 64))
+    if step := re.fullmatch(rf"{markers.IN_TURN}v(\d+)f(\d+)", name):
+        return _in_turn(name, int(step[1]), int(step[2]), level)
     return {
         markers.WITHIN: inline.format("i64", "i64 %index, i64 %length", "i64 %index"),
         markers.HELD: inline.format("ptr", "ptr %data, ptr %owner", "ptr %data"),

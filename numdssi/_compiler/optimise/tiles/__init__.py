@@ -19,6 +19,8 @@ import re
 from numdssi._model.targets import Level
 
 from ... import markers
+from ..ir.assembly import Function
+from ..ir.flow import postorder
 from . import statements
 
 
@@ -28,3 +30,14 @@ def definitions(text: str, level: Level) -> dict[str, str]:
     for name in re.findall(rf'^declare .*@"?({re.escape(markers.TILES)}[\w.]+)', text, re.M):
         found |= statements.define(name, text, level)
     return found
+
+
+def blocks_in_use(function: Function) -> set[str]:
+    """Without the plain loops that stand beside a kernel, which only a loop around them can make use of."""
+    truths = {each.name for each in function.instructions() if each.op == "call" and each.parts.detail == markers.TILED}
+
+    def successors(label: str) -> list[str]:
+        branch = function.blocks[label].instructions[-1]
+        return [*branch.parts.labels[: 1 if truths.intersection(branch.uses) else None]]
+
+    return set(postorder([next(iter(function.blocks))], successors))

@@ -13,13 +13,21 @@ _PRODUCTS = {markers.Role.PRODUCT: products.by_columns, markers.Role.DOTS: produ
 _PANEL_BYTES, _FEW_PRODUCTS = 4096, 3  # for each product, and half as much if there are more
 
 
+def _at_once(level: Level) -> int:
+    """Vectors whose instructions take turns: a processor sees too few ahead to overlap one `tanh` with the next."""
+    return 4 if level.lanes == 8 else 2
+
+
 def define(name: str, text: str, level: Level) -> dict[str, str]:
     digest, target, *operands = name.removeprefix(markers.TILES).split(".")
     lanes = level.lanes // (2 if any(each[-1] == "d" for each in (target, *operands)) else 1)
     kinds = [Vector(_ITEMS[each[-1]], lanes) for each in (target, *operands)]
-    kernel = _Kernel(name, level, kinds[0], [markers.Role(each[0]) for each in operands], kinds[1:])
-    element = widened(f"{name}.element", markers.ELEMENT + digest, text, kinds[1:], kinds[0])
-    return {name: kernel.text(), f"{name}.element": element, **kernel.helpers}
+    kernel = _Kernel(name, level, kinds[0], operands, kinds[1:])
+    found = {name: kernel.text(), **kernel.helpers}
+    for width in (lanes, _at_once(level) * lanes):
+        result, *parameters = (Vector(each.item, width) for each in kinds)
+        found[f"{name}.x{width}"] = widened(f"{name}.x{width}", markers.ELEMENT + digest, text, parameters, result)
+    return found
 
 
 def _array(name: str) -> list[str]:
@@ -27,15 +35,18 @@ def _array(name: str) -> list[str]:
 
 
 class _Kernel:
-    def __init__(self, name: str, level: Level, result: Vector, roles: list[markers.Role], kinds: list[Vector]) -> None:
+    def __init__(self, name: str, level: Level, result: Vector, operands: list[str], kinds: list[Vector]) -> None:
         self._name, self._level, self._result = name, level, result
+        roles = [markers.Role(each[0]) for each in operands]
+        self._counts = {f"x{k}": len(each) - 1 for k, each in enumerate(operands)}
         self._operands = {f"x{k}": pair for k, pair in enumerate(zip(roles, kinds, strict=True))}
         self._products = [each for each, (role, _) in self._operands.items() if role in _PRODUCTS]
         self.helpers: dict[str, str] = {}
         parameters = ["ptr %scalar", "i64 %rows", "i64 %columns", *_array("out")]
         for each, (role, kind) in self._operands.items():
             if role in _PRODUCTS:
-                parameters += [*_array(f"{each}.a"), *_array(f"{each}.b"), f"i64 %{each}.depth"]
+                for term in (f"{each}.{k}" for k in range(self._counts[each])):
+                    parameters += [*_array(f"{term}.a"), *_array(f"{term}.b"), f"i64 %{term}.depth"]
             else:
                 parameters += _array(each) if role is markers.Role.ARRAY else [f"{kind.item} %{each}"]
         self._code = Code(name, parameters)
@@ -77,10 +88,13 @@ class _Kernel:
         functions = _PRODUCTS[self._operands[name][0]](kind)
         self.helpers |= functions
         panel, stride = code.slot(f"[{room} x {kind.item}]"), code.op("mul", width, kind.item_size)
-        a, b = code.at(f"%{name}.a", (top, f"%{name}.a.row")), code.at(f"%{name}.b", (left, f"%{name}.b.column"))
-        arguments = [f"ptr {panel}", *(f"i64 {each}" for each in (stride, rows, columns))]
-        arguments += [f"ptr {a}", *_array(f"{name}.a")[1:], f"ptr {b}", *_array(f"{name}.b")[1:], f"i64 %{name}.depth"]
-        code.do(f"call void @{next(iter(functions))}({', '.join(arguments)})")
+        table = []
+        for term in (f"%{name}.{k}" for k in range(self._counts[name])):
+            a, b = code.at(f"{term}.a", (top, f"{term}.a.row")), code.at(f"{term}.b", (left, f"{term}.b.column"))
+            strides = (f"{term}.a.row", f"{term}.a.column"), (f"{term}.b.row", f"{term}.b.column")
+            table.append(products.Factors(a, *strides[0], b, *strides[1], f"{term}.depth"))
+        arguments = f"ptr {panel}, i64 {stride}, i64 {rows}, i64 {columns}, {products.table_of(code, table)}"
+        code.do(f"call void @{next(iter(functions))}({arguments})")
         return panel, stride
 
     def _elements(self, top: Number, left: Number, rows: str, columns: str, panels: dict[str, tuple[str, str]]) -> None:
@@ -95,10 +109,11 @@ class _Kernel:
         whole = code.let(f"select i1 {is_quick}, i64 {code.op('and', columns, -lanes)}, i64 0")
         corners = {each: code.at(f"%{each}", (top, f"%{each}.row"), (left, f"%{each}.column")) for each in is_dense}
 
-        def step(i: str, j: str, count: str | None) -> None:
+        def step(i: str, j: str, width: int, count: str | None = None) -> None:
             places = {each: code.at(at, (i, f"%{each}.row"), (j, f"%{each}.column")) for each, at in corners.items()}
-            arguments = []
-            for each, (_, kind) in self._operands.items():
+            arguments, result = [], Vector(self._result.item, width)
+            for each, (_, given) in self._operands.items():
+                kind = Vector(given.item, result.lanes)
                 if each in panels:
                     value = code.load(kind, code.at(panels[each][0], (i, panels[each][1]), (j, kind.item_size)))
                 elif each in arrays:
@@ -106,18 +121,22 @@ class _Kernel:
                 else:
                     value = code.splat(kind, f"%{each}")
                 arguments.append(f"{kind} {value}")
-            value = code.let(f'call {self._result} @"{self._name}.element"({", ".join(arguments)})')
+            value = code.let(f'call {result} @"{self._name}.x{result.lanes}"({", ".join(arguments)})')
             if count is None:
-                code.store(self._result, value, places["out"])
+                code.store(result, value, places["out"])
             else:
-                spare, kind = code.slot(self._result, value), self._result
-                code.copy(kind.item, count, places["out"], "%out.column", spare, kind.item_size)
+                code.copy(result.item, count, places["out"], "%out.column", code.slot(result, value), result.item_size)
 
+        wide = _at_once(self._level) * lanes
+        quick = code.op("and", whole, -wide)
         with code.loop(0, rows) as i:
-            with code.loop(0, whole, lanes) as j:
-                step(i, j, None)
-            with code.when(code.op("icmp slt", whole, columns), is_rare=True), code.loop(whole, columns, lanes) as j:
-                step(i, j, code.least(code.op("sub", columns, j), lanes))
+            with code.loop(0, quick, wide) as j:
+                step(i, j, wide)
+            with code.when(code.op("icmp slt", quick, columns), is_rare=True):
+                with code.loop(quick, whole, lanes) as j:
+                    step(i, j, lanes)
+                with code.loop(whole, columns, lanes) as j:
+                    step(i, j, lanes, code.least(code.op("sub", columns, j), lanes))
 
     def _read(self, kind: Vector, place: str, stride: str, is_dense: str, count: str | None) -> str:
         code = self._code
