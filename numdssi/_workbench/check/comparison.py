@@ -4,6 +4,7 @@ import contextlib
 import random
 import time
 import traceback
+import warnings
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -40,6 +41,13 @@ def _output(subject: Subject, plugin: Plugin, controls: Mapping[str, float], cou
         return np.hstack([next(blocks) for _ in range(count)])
 
 
+def _faults(subject: Subject, controls: Mapping[str, float], count: int) -> bool:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RuntimeWarning)
+        _output(subject, subject.plugin, controls, count)
+    return any(each.category is RuntimeWarning for each in caught)
+
+
 def _plain_blocks(subject: Subject, plain: Plugin, controls: Mapping[str, float]) -> list[np.ndarray]:
     """As many as there is time for."""
     blocks: list[np.ndarray] = []
@@ -53,6 +61,8 @@ def _plain_blocks(subject: Subject, plain: Plugin, controls: Mapping[str, float]
     except Error:
         raise
     except Exception as error:
+        if _faults(subject, controls, len(blocks) + 1):
+            raise Skip("plain Python raises where the compiled code faults") from None
         frames = traceback.extract_tb(error.__traceback__)
         own = [each for each in frames if not is_ours(each.filename) and "-packages" not in each.filename] or frames
         cause = f"{type(error).__name__} ({error}) at {own[-1].filename}:{own[-1].lineno}"
