@@ -21,7 +21,7 @@ def main():
     parser.add_argument("--print", action="store_true", help="show the programs, and run nothing")
     parser.add_argument("--shrink", action="store_true", help="show each failing program, cut down")
     arguments = parser.parse_args()
-    counts = collections.Counter()
+    counts = collections.Counter(programs=0)
     gc.set_threshold(50_000)
     for seed in (seed for seeds in arguments.seeds for seed in seeds):
         text = program(seed)
@@ -35,7 +35,7 @@ def main():
             print(shrunk(text, seed, verdict) if arguments.shrink else "", end="", flush=True)
         if counts["programs"] == 1:
             gc.freeze()  # or each collection would go through all of Numba
-    if counts:
+    if counts["programs"]:
         print(
             f"{counts['programs']} programs on {', '.join(level.name for level in runnable_levels())}: "
             f"{counts['failed']} failed, {counts['vectorised']} had vector code, {counts['blocks']} blocks agreed, "

@@ -150,7 +150,8 @@ class Places(Expressions):
             position = self.pick(held(kind), f"({held(kind)} - {SIZED[kind]}({lag}))")
             if kind[1:] == "8":
                 return position if length >= 256 else f"int({position}) % {length}"
-            return self.pick(f"int({position}) % {length}", f"{position} % {min(length, 947)}")
+            widened = position if kind == "u64" else f"int({position})"  # an int would wrap at 2 ** 63
+            return self.pick(f"{widened} % {length}", f"{position} % {min(length, 947)}")
         if motion == "frame":
             forms = ("{} + {}", "{} + {}", "{} - {}", f"{LONGEST_BLOCK} - {{}} + {{}}", "2 * {} + {}")
             form = self.pick(*forms[: 4 + (length > 3 * LONGEST_BLOCK)])
