@@ -172,7 +172,7 @@ class Tiler:
             for each, kind in zip(term.terms, term.call.args, strict=True):
                 yield from self._inputs(each, kind)
 
-    def _factors(self, a: Operand, b: Operand) -> tuple[Role, list[ir.Value]]:
+    def _factors(self, a: Any, b: Any) -> tuple[Role, list[ir.Value]]:
         """A vector is a matrix of one row. Types alone decide the order of a sum, as strides may vary by block."""
         lower = self._lower
         depth, other = _numbers(lower, a, "shape")[-1], _numbers(lower, b, "shape")[0]

@@ -210,7 +210,7 @@ class Packer:
     def _inserted(self, vector: Op, value: Op, lane: int, kind: str) -> Op:
         return Op(f"insertelement {self._of(kind)} {{0}}, {kind} {{1}}, i64 {lane}", self._of(kind), [vector, value])
 
-    def _source(self, term: Term, lane: int, is_own: bool, may_slide: bool) -> tuple[tuple[Hashable, ...], int]:
+    def _source(self, term: Term, lane: int, is_own: bool, may_slide: bool) -> tuple[tuple[Any, ...], int]:
         """Where a lane's value comes from, which lanes can share, and its lane there."""
         if term in self._homes and not is_own:
             lanes, lane = self._homes[term]
