@@ -91,23 +91,21 @@ def test_a_crash_is_found():
         assert judge(effect("self.count += 1\n"), 0).failure == "crash"
 
 
-def play_in_place(library, ports, blocks):
+def play_in_place(library, blocks):
     """As a host does that gives the input's buffer to the output too."""
     with dssi.Instance(library, "effect") as instance:
         instance.activate()
         for block in blocks:
-            given = {name: np.atleast_1d(np.array(block.ports[name], np.float32)) for name in ports}
-            given = {name: each[playing.MARGIN :] if len(each) > 1 else each for name, each in given.items()}
-            instance.connect(**{**given, "output": given["input"]})
-            instance.run(block.frames)
-            yield given["input"][: block.frames]
+            samples = block.ports["input"][playing.MARGIN : -playing.MARGIN].astype(np.float32)
+            instance.connect(input=samples, output=samples).run(block.frames)
+            yield samples
 
 
 @pytest.mark.parametrize("vectoriser_fails", [False, True])
 def test_a_whole_library_agrees_with_python_even_if_the_vectoriser_fails(vectoriser_fails, tmp_path, monkeypatch):
     monkeypatch.setenv("NUMDSSI_CACHE", "off")
     path, blocks = tmp_path / "program.py", list(playing.blocks(0))
-    path.write_text(program(3))
+    path.write_text(effect("self.output[i] = self.input[i] * self.input[n - 1 - i] - self.input[i // 2]\n"))
     if vectoriser_fails:
         monkeypatch.setattr(optimise, "vectorise_loops", mock.Mock(side_effect=AssertionError("out of order")))
         with pytest.warns(RuntimeWarning, match="so that code is scalar .AssertionError: out of order"):
@@ -118,5 +116,5 @@ def test_a_whole_library_agrees_with_python_even_if_the_vectoriser_fails(vectori
     expected = [each.values["output"][playing.MARGIN : -playing.MARGIN] for each in playing.interpreted(source, blocks)]
     for level in kernels.runnable_levels():
         monkeypatch.setenv("NUMDSSI_CPU_LEVEL", level.name)
-        played = play_in_place(library, [port.attribute for port in source.plugins[0].ports], blocks)
+        played = play_in_place(library, blocks)
         np.testing.assert_array_equal(np.concatenate(list(played)), np.concatenate(expected), err_msg=level.name)

@@ -9,7 +9,7 @@ a difference that the manual states:
 | A name that starts with `near`: sums of products, and maths functions | A tolerance | None |
 | The port `noise` | Not compared | None |
 | A zero, but in names that start with `wild`: a reordered sum may change its sign | Either sign | None |
-| The mix of voices, and `near_sum`, which are added lane by lane | As above | As against Python |
+| `near_sum` and the mix of voices, added lane by lane and with a stolen voice's fade | A tolerance | The same |
 | The ports of a block that faults, which the run time silences | Not compared | Not compared |
 | From a fault among voices, whose order is not fixed | Only that it faults | The same |
 | From `int` of a float that does not fit | Only that nothing crashes | The same |
@@ -31,6 +31,7 @@ from . import playing
 from .kernels import Kernels, runnable_levels
 
 _TOLERANCE = 1e-5
+_MIX_TOLERANCE = 1e-4  # a wrong sample of one voice is out by at least 1 / 64
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,8 +70,12 @@ def difference(spec, outcomes, references, against_python):
             found, expected = np.ravel(outcome.values[name]), np.ravel(expected)
             if len(found) != len(expected):
                 return f"block {number}: {name} has {len(found)} elements, not {len(expected)}"
-            is_bitwise = not against_python and name != "near_sum" and not (spec.takes_midi and name in ports)
-            if len(wrong := np.flatnonzero(_differing(name.rpartition(".")[2], found, expected, is_bitwise))):
+            is_mix = spec.takes_midi and name in (*ports, "spare")
+            is_bitwise = not against_python and name != "near_sum" and not is_mix
+            differs = _differing(name.rpartition(".")[2], found, expected, is_bitwise)
+            if is_mix:
+                differs &= ~np.isclose(found, expected, rtol=0, atol=_MIX_TOLERANCE)
+            if len(wrong := np.flatnonzero(differs)):
                 at = wrong[0] - playing.MARGIN * (name in ports)
                 return f"block {number}: {name}[{at}] is {found[wrong[0]]!s}, not {expected[wrong[0]]!s}"
     return None
