@@ -130,9 +130,9 @@ def allow_only(settings, *names):
 
 
 def count(value, name, most):
-    if type(value) is not int or not 1 <= value <= most:
+    if type(value) not in (int, float) or value not in range(1, most + 1):
         raise Unplayable(f"its {name} must be a whole number from 1 to {most}, not {json.dumps(value):.60}")
-    return value
+    return int(value)
 
 
 def read_model(path, sample_rate):
@@ -147,8 +147,8 @@ def read_model(path, sample_rate):
         raise Unplayable(f"its version is {model['version']!s:.60}, and only 0.5 to 0.7 are played")
     if model["architecture"] not in ("WaveNet", "LSTM"):
         raise Unplayable(f"it is a {model['architecture']!s:.60}, and only a WaveNet or an LSTM is played")
-    if (rate := model.get("sample_rate") or 48000) != sample_rate:
-        raise Unplayable(f"it was trained at {rate!r:.60} Hz, so run the host at that rate, not {sample_rate} Hz")
+    if (rate := count(model.get("sample_rate") or 48000, "sample_rate", 768000)) != sample_rate:
+        raise Unplayable(f"it was trained at {rate} Hz, so run the host at that rate, not {sample_rate} Hz")
     return model
 
 

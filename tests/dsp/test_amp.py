@@ -105,6 +105,7 @@ def with_stack(model, **changes):
         (lambda model: model | {"version": "1.0.0"}, "its version is 1.0.0"),
         (lambda model: model | {"architecture": "ConvNet"}, "it is a ConvNet"),
         (lambda model: model | {"sample_rate": 44100}, "trained at 44100 Hz"),
+        (lambda model: model | {"sample_rate": "48000"}, "its sample_rate must be a whole number"),
         (lambda model: model | {"weights": model["weights"][1:]}, "too few weights"),
         (lambda model: model | {"weights": [*model["weights"], 0]}, "too many weights"),
         (lambda model: model | {"weights": [float("nan"), *model["weights"][1:]]}, "not all finite"),
@@ -127,7 +128,7 @@ def test_the_spellings_of_later_versions_are_played(amp, tmp_path):
     model, expected = wavenet((3, [1, 2]))
     later = {"activation": [{"type": "Tanh"}] * 2, "kernel_sizes": [3, 3], "gating_mode": ["none"] * 2, "bottleneck": 3}
     later |= {"head": {"out_channels": 1, "kernel_size": 1, "bias": True}, "head1x1": {"active": False, "groups": 1}}
-    load(amp, tmp_path / "later.nam", with_stack(model, **later, head_size=None) | {"version": "0.7.0"})
+    load(amp, tmp_path / "later.nam", with_stack(model, **later, head_size=None) | {"sample_rate": 48000.0})
     np.testing.assert_allclose(amp.process(NOISE)[0], expected, atol=1e-5)
 
 
