@@ -36,7 +36,7 @@ def read_response(path, sample_rate):
     return response / np.linalg.norm(response, axis=0).max()
 
 
-@numdssi.plugin(label="convolver", name="Convolver")
+@numdssi.plugin(label="convolver", name="Convolver", category="reverb")
 class Convolver:
     left_in = numdssi.AudioIn()
     right_in = numdssi.AudioIn()

@@ -4,7 +4,7 @@ import numdssi
 from numdssi import dsp
 
 
-@numdssi.plugin(label="delay", name="Delay")
+@numdssi.plugin(label="delay", name="Delay", category="delay")
 class Delay:
     input = numdssi.AudioIn()
     output = numdssi.AudioOut()

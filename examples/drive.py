@@ -5,7 +5,7 @@ import math
 import numdssi
 
 
-@numdssi.plugin(label="drive", name="Drive")
+@numdssi.plugin(label="drive", name="Drive", category="distortion")
 class Drive:
     input = numdssi.AudioIn()
     output = numdssi.AudioOut()

@@ -8,7 +8,7 @@ import numdssi
 TAPS = 101
 
 
-@numdssi.plugin(label="fir", name="FIR Low-pass")
+@numdssi.plugin(label="fir", name="FIR Low-pass", category="filter")
 class Fir:
     input = numdssi.AudioIn()
     output = numdssi.AudioOut()

@@ -3,7 +3,7 @@
 import numdssi
 
 
-@numdssi.plugin(label="gain", name="Gain")
+@numdssi.plugin(label="gain", name="Gain", category="utility")
 class Gain:
     input = numdssi.AudioIn()
     output = numdssi.AudioOut()

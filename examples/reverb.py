@@ -4,7 +4,7 @@ import numdssi
 from numdssi import dsp
 
 
-@numdssi.plugin(label="reverb", name="Hall Reverb")
+@numdssi.plugin(label="reverb", name="Hall Reverb", category="reverb")
 class Reverb:
     left_in = numdssi.AudioIn()
     right_in = numdssi.AudioIn()

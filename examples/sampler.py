@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 import numdssi
 
 
-@numdssi.plugin(label="sampler", name="Sampler")
+@numdssi.plugin(label="sampler", name="Sampler", category="sampler")
 class Sampler:
     output = numdssi.AudioOut()
     load = numdssi.FileKey(name="Sample", extensions=("wav", "flac", "aiff", "ogg", "mp3"))

@@ -4,7 +4,7 @@ import numdssi
 from numdssi.ui import Ring, WindowScript
 
 
-@numdssi.plugin(label="scope", name="Oscilloscope")
+@numdssi.plugin(label="scope", name="Oscilloscope", category="analyzer")
 class Scope:
     input = numdssi.AudioIn()
     output = numdssi.AudioOut()

@@ -6,7 +6,7 @@ from numdssi import dsp
 QUARTER_NOTES = (2.0, 1.0, 0.75, 0.5, 1 / 3, 0.25)
 
 
-@numdssi.plugin(label="tempo_delay", name="Tempo Delay")
+@numdssi.plugin(label="tempo_delay", name="Tempo Delay", category="delay")
 class TempoDelay:
     input = numdssi.AudioIn()
     output = numdssi.AudioOut()

@@ -4,7 +4,7 @@ import numdssi
 from numdssi.ui import Ring, WindowScript
 
 
-@numdssi.plugin(label="vu", name="VU Meter")
+@numdssi.plugin(label="vu", name="VU Meter", category="analyzer")
 class Vu:
     left_in = numdssi.AudioIn()
     right_in = numdssi.AudioIn()

@@ -9,8 +9,7 @@ from numdssi._model import spec
 from numdssi._model.errors import BuildError, Where, caller
 
 from . import plain
-from .pools import Midi, MonoPool
-from .pools import Pool as Pool
+from .pools import Midi, MonoPool, Pool
 from .state import Bank, members_of, struct_of
 
 _VOICE_METHODS = {

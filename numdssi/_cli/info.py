@@ -59,6 +59,7 @@ def _facts(plugin: "Plugin", rate: int, keys: dict[str, str], levels: list[str])
     return {
         **{name: getattr(info, name) for name in ("label", "name", "maker", "copyright", "unique_id", "takes_midi")},
         **{name: getattr(info, name) for name in ("sends_midi", "follows_transport")},
+        **{name: getattr(info, name) for name in ("version", "category", "url", "description", "tail")},
         "needs_python": info.needs_python,
         "cpu_levels": levels,
         "ports": [_port_facts(port, *controllers[port.index]) for port in plugin.ports_at(rate)],
@@ -89,7 +90,7 @@ def _port_facts(port: "Port", cc: int | None, nrpn: int | None) -> dict[str, Any
     return {
         **facts,
         **{name: float(f"{value:.7g}") if math.isfinite(value) else None for name, value in numbers.items()},
-        **{name: getattr(port, name) for name in ("unit", "log", "per_sample_rate", "choices")},
+        **{name: getattr(port, name) for name in ("unit", "log", "per_sample_rate", "choices", "group")},
         "cc": cc,
         "nrpn": nrpn,
     }
@@ -101,6 +102,11 @@ def _text(facts: dict[str, Any], ports: tuple["Port", ...]) -> str:
         "Id": facts["unique_id"],
         "Maker": facts["maker"],
         "Copyright": facts["copyright"],
+        "Version": facts["version"],
+        "Category": facts["category"],
+        "URL": facts["url"],
+        "Description": " ".join(facts["description"].split()),
+        "Tail": "" if facts["tail"] is None else f"{facts['tail']:g} s",
         "Takes notes": "yes" if facts["takes_midi"] else "no",
         "Sends MIDI": "yes" * facts["sends_midi"],
         "Follows the transport": "yes" * facts["follows_transport"],
@@ -127,6 +133,7 @@ def _port_row(port: "Port", facts: dict[str, Any]) -> list[Any]:
         return [port.index, port.attribute, port.kind.value]
     extras = [f"default {describe_value(port, port.default)}"] * port.kind.is_control_input + ["log"] * port.log
     extras += [f"{name} {facts[name]}" for name in ("cc", "nrpn") if facts[name] is not None]
+    extras += [f"in {port.group}"] * bool(port.group)
     return [
         port.index,
         port.attribute,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 class Category(NamedTuple):
     lv2: str
-    """Classes of the core ontology, the most general first."""
+    """A class of the core ontology. Hosts show one, and know its parents."""
     vst3: str
     clap: str
     """Features, apart from those that follow from the ports."""
@@ -13,21 +13,21 @@ class Category(NamedTuple):
 
 CATEGORIES = {
     "effect": Category("", "Fx", "audio-effect"),
-    "analyzer": Category("UtilityPlugin AnalyserPlugin", "Fx|Analyzer", "audio-effect analyzer"),
-    "chorus": Category("ModulatorPlugin ChorusPlugin", "Fx|Modulation", "audio-effect chorus"),
-    "compressor": Category("DynamicsPlugin CompressorPlugin", "Fx|Dynamics", "audio-effect compressor"),
+    "analyzer": Category("AnalyserPlugin", "Fx|Analyzer", "audio-effect analyzer"),
+    "chorus": Category("ChorusPlugin", "Fx|Modulation", "audio-effect chorus"),
+    "compressor": Category("CompressorPlugin", "Fx|Dynamics", "audio-effect compressor"),
     "delay": Category("DelayPlugin", "Fx|Delay", "audio-effect delay"),
     "distortion": Category("DistortionPlugin", "Fx|Distortion", "audio-effect distortion"),
     "dynamics": Category("DynamicsPlugin", "Fx|Dynamics", "audio-effect"),
-    "equalizer": Category("FilterPlugin EQPlugin", "Fx|EQ", "audio-effect equalizer"),
+    "equalizer": Category("EQPlugin", "Fx|EQ", "audio-effect equalizer"),
     "filter": Category("FilterPlugin", "Fx|Filter", "audio-effect filter"),
-    "flanger": Category("ModulatorPlugin FlangerPlugin", "Fx|Modulation", "audio-effect flanger"),
-    "gate": Category("DynamicsPlugin GatePlugin", "Fx|Dynamics", "audio-effect gate"),
+    "flanger": Category("FlangerPlugin", "Fx|Modulation", "audio-effect flanger"),
+    "gate": Category("GatePlugin", "Fx|Dynamics", "audio-effect gate"),
     "generator": Category("GeneratorPlugin", "Fx|Generator", "audio-effect utility"),
-    "limiter": Category("DynamicsPlugin LimiterPlugin", "Fx|Dynamics", "audio-effect limiter"),
+    "limiter": Category("LimiterPlugin", "Fx|Dynamics", "audio-effect limiter"),
     "modulation": Category("ModulatorPlugin", "Fx|Modulation", "audio-effect"),
-    "phaser": Category("ModulatorPlugin PhaserPlugin", "Fx|Modulation", "audio-effect phaser"),
-    "pitch": Category("SpectralPlugin PitchPlugin", "Fx|Pitch Shift", "audio-effect pitch-shifter"),
+    "phaser": Category("PhaserPlugin", "Fx|Modulation", "audio-effect phaser"),
+    "pitch": Category("PitchPlugin", "Fx|Pitch Shift", "audio-effect pitch-shifter"),
     "restoration": Category("SpectralPlugin", "Fx|Restoration", "audio-effect restoration"),
     "reverb": Category("ReverbPlugin", "Fx|Reverb", "audio-effect reverb"),
     "spatial": Category("SpatialPlugin", "Fx|Spatial", "audio-effect mixing"),

@@ -17,7 +17,7 @@ from numba.core.typing.templates import Signature
 from numdssi._api.atomics import publish
 from numdssi._api.events import segments
 from numdssi._api.plain import init_hook
-from numdssi._api.voices import Pool
+from numdssi._api.pools import Pool
 from numdssi._model import readings
 
 from . import (

@@ -10,7 +10,7 @@ from numdssi._model.errors import BuildError
 from numdssi._model.spec import PluginSpec, Port, PortKind, ProgramSpec
 
 from ..shared import buses
-from ..shared.identity import uri_of, version_of
+from ..shared.identity import category_of, uri_of, version_of
 from . import abi, names
 
 _PREFIXES = {
@@ -140,14 +140,14 @@ def _require_symbols(spec: PluginSpec) -> None:
 
 def _plugin(spec: PluginSpec) -> Iterator[_Statement]:
     files = names.files_of(spec)
-    yield "a", "lv2:Plugin, lv2:InstrumentPlugin" if buses.is_instrument(spec) else "lv2:Plugin"
+    yield "a", ", ".join(f"lv2:{name}" for name in ("Plugin", *category_of(spec).lv2.split()))
     yield "doap:name", _text(spec.name)
-    if spec.maker:
-        maintainer: _Statement = ("doap:maintainer", [("a", "foaf:Person"), ("foaf:name", _text(spec.maker))])
-        yield "lv2:project", [("a", "doap:Project"), ("doap:name", _text(spec.name)), maintainer]
+    if spec.maker or spec.url:
+        yield "lv2:project", list(_project(spec))
     yield from _version(spec)
-    if spec.copyright not in ("", "None"):
-        yield "rdfs:comment", _text(f"Copyright: {spec.copyright}")
+    copyright = f"Copyright: {spec.copyright}" * (spec.copyright not in ("", "None"))
+    if comment := "\n\n".join(filter(None, (spec.description, copyright))):  # hosts show only one
+        yield "rdfs:comment", _text(comment)
     yield "lv2:optionalFeature", "lv2:hardRTCapable"
     if names.needs_map(spec) or names.saves_state(spec):
         yield "lv2:requiredFeature" if names.needs_map(spec) else "lv2:optionalFeature", "urid:map"
@@ -162,6 +162,17 @@ def _plugin(spec: PluginSpec) -> Iterator[_Statement]:
     for port in spec.ports:
         yield "lv2:port", list(_port(spec, port))
     yield from (("lv2:port", port) for port in _extra_ports(spec))
+
+
+def _project(spec: PluginSpec) -> Iterator[_Statement]:
+    yield from (("a", "doap:Project"), ("doap:name", _text(spec.name)))
+    maintainer: list[_Statement] = [("a", "foaf:Person")]
+    if spec.maker:
+        maintainer.append(("foaf:name", _text(spec.maker)))
+    if spec.url:
+        maintainer.append(("foaf:homepage", f"<{spec.url}>"))
+        yield "doap:homepage", f"<{spec.url}>"
+    yield "doap:maintainer", maintainer
 
 
 def _extra_ports(spec: PluginSpec) -> Iterator[list[_Statement]]:
@@ -211,6 +222,8 @@ def _port(spec: PluginSpec, port: Port) -> Iterator[_Statement]:
     yield "lv2:name", _text(port.name)
     if not port.kind.is_audio:
         yield from _control(port, port is buses.latency_port(spec))
+        if port.group:
+            yield "pg:group", f"<{names.part_uri(spec, _control_group_symbol(port))}>"
         return
     bus = next(bus for bus in _buses(spec) if port in bus.ports)
     yield "pg:group", f"<{_group_uri(spec, bus)}>"
@@ -263,6 +276,18 @@ def _groups(spec: PluginSpec) -> Iterator[tuple[str, list[_Statement]]]:
         statements += [("lv2:symbol", _text(_group_symbol(bus))), ("lv2:name", _text(bus.name))]
         statements += [("pg:sideChainOf", f"<{_group_uri(spec, each)}>") for each in main if bus.is_sidechain]
         yield _group_uri(spec, bus), statements
+    for port in spec.ports:
+        if port.group:
+            symbol, name = _control_group_symbol(port), _text(port.group)
+            statements = [("a", "pg:OutputGroup" if port.kind.is_output else "pg:InputGroup")]
+            statements += [("lv2:symbol", _text(symbol)), ("lv2:name", name), ("rdfs:label", name)]
+            yield names.part_uri(spec, symbol), statements
+
+
+def _control_group_symbol(port: Port) -> str:
+    """A group of LV2's holds inputs or outputs, not both."""
+    digest = hashlib.sha256(port.group.encode()).hexdigest()[:12]
+    return f"numdssi_{'meters' if port.kind.is_output else 'controls'}_{digest}"
 
 
 def _has_banks(spec: PluginSpec) -> bool:

@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from numdssi._model.categories import CATEGORIES, Category
 from numdssi._model.errors import BuildError
-from numdssi._model.spec import PluginSpec
+from numdssi._model.spec import PluginSpec, PortKind
 
 from .buses import is_instrument
 
@@ -42,7 +42,8 @@ def version_of(spec: PluginSpec) -> tuple[int, int, int]:
 
 
 def category_of(spec: PluginSpec) -> Category:
-    return CATEGORIES[spec.category or ("synth" if is_instrument(spec) else "effect")]
+    is_midi = spec.sends_midi and not spec.ports_of(PortKind.AUDIO_OUT)
+    return CATEGORIES[spec.category or ("midi" if is_midi else "synth" if is_instrument(spec) else "effect")]
 
 
 def require_distinct(specs: Sequence[PluginSpec]) -> None:

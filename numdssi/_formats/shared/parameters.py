@@ -29,6 +29,7 @@ class Parameter(Struct):
     id: u32
     port: int
     title: Text
+    group_number: int  # in `Listing.groups`, from 1; or 0
     group: Text
     unit: Text
     steps: int
@@ -44,6 +45,8 @@ class Listing(Struct):
     product: Product
     parameters: Ptr[Parameter]  # in the order declared, and then any bypass of the toolkit's
     parameter_count: int
+    groups: Ptr[Text]
+    group_count: int
     by_id: Ptr[int]  # positions in `parameters`, in order of id
     buses: Ptr[buses.BusLayout]  # the inputs, then the outputs
     bus_counts: Annotated[Ptr[int], 2]
@@ -74,6 +77,8 @@ def listing_of(spec: PluginSpec, product: Product) -> dict[str, Any]:
         "product": product,
         "parameters": table(Parameter, listed),
         "parameter_count": len(listed),
+        "groups": table(Text, spec.groups),
+        "group_count": len(spec.groups),
         "by_id": table(int, sorted(range(len(listed)), key=lambda position: listed[position]["id"])),
         "latency_port": latency.index if latency else -1,
         "takes_midi": spec.takes_midi,
@@ -93,7 +98,7 @@ def parameters_of(spec: PluginSpec) -> list[dict[str, Any]]:
         if not port.kind.is_audio and (first := owners.setdefault(id_of(port), port)) is not port:
             cause = f"{first.attribute} and {port.attribute} happen to have the same parameter id"
             raise BuildError(cause, port.where, "Rename the newer one.")
-    listed = [_parameter(port) for port in owners.values()]
+    listed = [{**_parameter(port), "group_number": ("", *spec.groups).index(port.group)} for port in owners.values()]
     if has_toolkit_bypass(spec):
         listed.append({**_parameter(bypass_switch(spec)), "id": BYPASS_ID, "is_bypass": True})
     return listed

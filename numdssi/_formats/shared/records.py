@@ -154,6 +154,7 @@ class Shell(Struct):
     position: Inline[Position]  # of the transport, at the first frame that has not run
     channels: Annotated[Ptr[Channel], 16]
     note_ids: Annotated[Ptr[i32], NOTE_IDS]  # by channel and key, the host's id plus one
+    first_tunings: Annotated[Ptr[f32], NOTE_IDS]  # likewise, the semitones that came with the note-on
     lock: Inline[Lock]  # held by calls that configure or exchange the instance; it guards all below
     keys: Inline[Settings]  # also saved ones that could not be restored, which the next save must not lose
     wanted: Ptr[f32]  # by port, the values that a restore is about to give the controls

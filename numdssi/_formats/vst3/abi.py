@@ -17,6 +17,8 @@ INTERFACES = {
     "IEditController": "DCD7BBE3 7742448D A874AACC 979C759E",
     "IMidiMapping": "DF0FF9F7 49B74669 B63AB732 7ADBF5E5",
     "IUnitInfo": "3D4BD6B5 913A4FD2 A886E768 A5EB92C1",
+    "INoteExpressionController": "B7F8F859 41234872 91169581 4F3721A3",
+    "INoteExpressionPhysicalUIMapping": "B03078FF 94D24AC8 90CCD303 D4133324",
     "IUnitHandler": "4B5147F8 4654486B 8DAB30BA 163A3C56",
     "IHostApplication": "58E595CC DB2D4969 8B6AAF8C 36A664E5",
     "IRunLoop": "18C35366 97764F1A 9C5B8385 7A871389",
@@ -36,7 +38,11 @@ UNICODE = 1 << 4
 MANY_INSTANCES = 0x7FFFFFFF
 CAN_AUTOMATE, IS_READ_ONLY, IS_LIST, IS_PROGRAM_CHANGE, IS_BYPASS = 1, 1 << 1, 1 << 3, 1 << 15, 1 << 16
 PARAM_VALUES_CHANGED, LATENCY_CHANGED, PARAM_TITLES_CHANGED = 1 << 2, 1 << 3, 1 << 4
-NOTE_ON, NOTE_OFF, POLY_PRESSURE, LEGACY_MIDI_CC_OUT = 0, 1, 3, 0xFFFF
+NOTE_ON, NOTE_OFF, POLY_PRESSURE, NOTE_EXPRESSION, LEGACY_MIDI_CC_OUT = 0, 1, 3, 4, 0xFFFF
+TUNING, BRIGHTNESS = 2, 5
+IS_BIPOLAR = 1
+X_MOVEMENT, Y_MOVEMENT = range(2)
+NO_PARAMETER = 0xFFFFFFFF
 PLAYING, CYCLE_ACTIVE = 1 << 1, 1 << 2
 PROJECT_TIME_MUSIC_VALID, TEMPO_VALID, BAR_POSITION_VALID, CYCLE_VALID, TIME_SIG_VALID = (1 << k for k in range(9, 14))
 NEED_PROJECT_TIME_MUSIC, NEED_BAR_POSITION_MUSIC, NEED_CYCLE_MUSIC = 1 << 2, 1 << 3, 1 << 4
@@ -141,6 +147,32 @@ class Event(Struct):
     channel: i16
     pitch: i16
     amounts: Annotated[Ptr[f32], 5]  # a note-on's velocity is the second; a note-off's, or a pressure, the first
+
+
+class NoteExpressionValueEvent(Struct):
+    typeId: u32
+    noteId: i32
+    value: float
+
+
+class NoteExpressionTypeInfo(Struct):
+    typeId: u32
+    title: String128
+    shortTitle: String128
+    units: String128
+    unitId: i32
+    defaultValue: float
+    minimum: float
+    maximum: float
+    stepCount: i32
+    padding: u32
+    associatedParameterId: u32
+    flags: i32
+
+
+class PhysicalUIMapList(Struct):
+    count: u32
+    map: Ptr[u32]  # pairs of a gesture and a type of expression
 
 
 class ProcessContext(Struct):

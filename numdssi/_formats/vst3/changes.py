@@ -5,10 +5,11 @@ from numdssi._runtime.native import NULL, address, f32, i32, native, stack, u32
 from ..shared import blocks, wrappers
 from ..shared.parameters import PROGRAM_ID, Knob, bounded, plain_value, seven_bits
 from ..shared.records import is_input, share_of
-from . import abi, parameters
+from . import abi, expression, parameters
 from .records import Component, Cursor
 
 _NEVER = 1 << 40
+_ENTRY_ORDER = (101, 100, 99, 98, 6, 38)  # the controllers that select a MIDI parameter, and those that set it
 
 
 @native
@@ -28,7 +29,7 @@ def _advance(cursor: Cursor, frames: int) -> bool:
 def _open_queues(component: Component, changes: abi.IParameterChanges, queue_count: int) -> int:
     """Set a cursor on each queue, and say how many. The program's comes first, so that controls can override it."""
     cursors, kind, count = component.cursors, component.kind, 1
-    cursors[0].queue = NULL
+    cursors[0].queue, component.has_entries = NULL, False
     for index in range(queue_count):
         queue = changes.methods.getParameterData(changes, index)
         if queue and count < component.cursor_count:
@@ -38,6 +39,7 @@ def _open_queues(component: Component, changes: abi.IParameterChanges, queue_cou
                 cursor = cursors[0 if is_program else count]
                 cursor.queue, cursor.id, cursor.knob = queue, id, knob
                 cursor.position, cursor.count = 0, queue.methods.getPointCount(queue)
+                component.has_entries |= id >= parameters.MIDI_IDS and id & 255 in _ENTRY_ORDER
                 count += _advance(cursor, component.shell.block.frames) and not is_program
     return count
 
@@ -61,10 +63,26 @@ def _take_point(component: Component, cursor: Cursor) -> None:
         blocks.take_midi(shell, frame, 0xB0 | channel, number, seven_bits(share))
 
 
+@native(inline=False)
+def _take_entry(component: Component, count: int, frame: int, controller: int) -> bool:
+    has_any = False
+    for index in range(count):
+        cursor = component.cursors[index]
+        if cursor.queue and cursor.frame <= frame and cursor.id & 0xFFFFF0FF == parameters.MIDI_IDS | controller:
+            _take_point(component, cursor)
+            _advance(cursor, component.shell.block.frames)
+            has_any = True
+    return has_any
+
+
 @native
 def _take_points(component: Component, count: int, frame: int) -> int:
     """Take the points up to a frame, and return the frame of the next."""
-    following = _NEVER
+    following, has_more = _NEVER, component.has_entries
+    while has_more:  # each controller has its own queue, so one point of each in turn is the order that was sent
+        has_more = False
+        for controller in _ENTRY_ORDER:
+            has_more |= _take_entry(component, count, frame, controller)
     for index in range(count):
         cursor = component.cursors[index]
         while cursor.queue and cursor.frame <= frame:
@@ -77,12 +95,17 @@ def _take_points(component: Component, count: int, frame: int) -> int:
 
 @native
 def _take_note(component: Component, event: abi.Event) -> None:
+    follows_expression = component.kind.product.follows_expression
+    if event.type == abi.NOTE_EXPRESSION and follows_expression:
+        expression.take(component.shell, event)
     if event.type not in (abi.NOTE_ON, abi.NOTE_OFF, abi.POLY_PRESSURE) or not 0 <= event.pitch < 128:
         return
     status, amount = 0x80 if event.type == abi.NOTE_OFF else 0xA0, seven_bits(event.amounts[0])
     if event.type == abi.NOTE_ON:
         status, amount = 0x90, max(seven_bits(event.amounts[1]), event.amounts[1] > 0)
     blocks.take_midi(component.shell, event.sampleOffset, status | event.channel & 15, event.pitch, amount)
+    if event.type == abi.NOTE_ON and follows_expression:
+        expression.begin_note(component.shell, event)
 
 
 @native(inline=False)

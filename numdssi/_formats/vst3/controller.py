@@ -74,6 +74,7 @@ def _parameter_info(face: Face, index: i32, info: abi.ParameterInfo) -> i32:
         info.flags = abi.CAN_AUTOMATE if is_input(control.port) else abi.IS_READ_ONLY
         info.flags |= abi.IS_LIST * parameter.is_list | abi.IS_BYPASS * parameter.is_bypass
         info.defaultNormalizedValue = share_of(control, scaled(control, control.port.default))
+        info.unitId = parameter.group_number
         strings.widen(parameter.unit, info.units)
     elif midi < 0:
         info.id, info.flags, title = PROGRAM_ID, abi.IS_PROGRAM_CHANGE | abi.IS_LIST, "Program"
@@ -190,22 +191,32 @@ def _midi_assignment(face: Face, bus: i32, channel: i16, controller: i16, id: Pt
 
 
 @native
-def _one(face: Face) -> i32:
-    return 1
+def _unit_count(face: Face) -> i32:
+    component: Component = face.owner
+    return 1 + component.kind.group_count
+
+
+@native
+def _program_list_count(face: Face) -> i32:
+    component: Component = face.owner
+    return component.kind.has_programs
 
 
 @native
 def _unit_info(face: Face, index: i32, info: abi.UnitInfo) -> i32:
-    if index or not info:
+    """The root, and in it one for each group of controls."""
+    component: Component = face.owner
+    if not info or not 0 <= index < _unit_count(face):
         return abi.INVALID_ARGUMENT
-    info.id, info.parentUnitId, info.programListId = abi.ROOT_UNIT, abi.NO_PARENT_UNIT, PROGRAM_ID
-    strings.widen("Root", info.name)
+    info.id, info.parentUnitId = index, abi.ROOT_UNIT if index else abi.NO_PARENT_UNIT
+    info.programListId = PROGRAM_ID if component.kind.has_programs and not index else abi.NO_PROGRAM_LIST
+    strings.widen(component.kind.groups[index - 1] if index else "Root", info.name)
     return abi.OK
 
 
 @native
 def _program_list_info(face: Face, index: i32, info: abi.ProgramListInfo) -> i32:
-    if index or not info:
+    if index or not info or not _program_list_count(face):
         return abi.INVALID_ARGUMENT
     info.id, info.programCount = PROGRAM_ID, _steps_of(face.owner, PROGRAM_ID) + 1
     strings.widen("Programs", info.name)
@@ -247,9 +258,9 @@ EDIT_CONTROLLER = unknown.methods(
 )
 MIDI_MAPPING = unknown.methods(getMidiControllerAssignment=_midi_assignment)
 UNIT_INFO = unknown.methods(
-    getUnitCount=_one,
+    getUnitCount=_unit_count,
     getUnitInfo=_unit_info,
-    getProgramListCount=_one,
+    getProgramListCount=_program_list_count,
     getProgramListInfo=_program_list_info,
     getProgramName=_program_name,
     getProgramInfo=unknown.decline,

@@ -8,10 +8,10 @@ from numdssi._model.spec import PluginSpec
 from numdssi._runtime.native import NULL, Address, Ptr, Struct, constant, i32, libc, native, new, sizeof, table, u32
 
 from ..shared import buses, wrappers
-from ..shared.identity import class_id_of, version_of
+from ..shared.identity import category_of, class_id_of, version_of
 from ..shared.parameters import listing_of
 from ..shared.records import Product
-from . import abi, component, context, controller, parameters, processor, strings, unknown
+from . import abi, component, context, controller, expression, parameters, processor, strings, unknown
 from .records import FACES, Class, Component, Cursor
 
 _SURROGATE_PAIRS = re.compile(" *(?:[\U00010000-\U0010ffff][\u200d\ufe0f ]*)+")  # with its joiners and spaces
@@ -25,6 +25,8 @@ _METHODS = table(
         controller.EDIT_CONTROLLER,
         controller.MIDI_MAPPING,
         controller.UNIT_INFO,
+        expression.CONTROLLER,
+        expression.PHYSICAL_MAPPING,
     ],
 )
 
@@ -37,7 +39,8 @@ class Factory(Struct):
 
 
 def factory_of(specs: Sequence[PluginSpec], products: Sequence[Product]) -> Factory:
-    info = constant(abi.PFactoryInfo, vendor=strings.narrow_field(specs[0].maker, 64), flags=abi.UNICODE)
+    url = strings.narrow_field(next((spec.url for spec in specs if spec.url), ""), 256)
+    info = constant(abi.PFactoryInfo, vendor=strings.narrow_field(specs[0].maker, 64), url=url, flags=abi.UNICODE)
     classes = table(Class, map(_class, specs, products))
     return constant(Factory, methods=_FACTORY, info=info, classes=classes, count=len(specs))
 
@@ -57,7 +60,7 @@ def _class_info(spec: PluginSpec, struct: type, field: Callable[[str, int], Any]
         cid=class_id_of(spec),
         cardinality=abi.MANY_INSTANCES,
         category="Audio Module Class",
-        subCategories="Instrument|Synth" if buses.is_instrument(spec) else "Fx",
+        subCategories=category_of(spec).vst3,
         **{name: field(text, 64) for name, text in texts.items()},
     )
 
@@ -83,7 +86,10 @@ def _new_component(kind: Class) -> Component:
         made.faces[index].methods, made.faces[index].owner = _METHODS[index], made
     if not kind.takes_midi:
         made.faces[FACES.index("IMidiMapping")].methods = NULL
-    if not kind.has_programs:
+    if not kind.product.follows_expression:
+        made.faces[FACES.index("INoteExpressionController")].methods = NULL
+        made.faces[FACES.index("INoteExpressionPhysicalUIMapping")].methods = NULL
+    if not kind.has_programs and not kind.group_count:
         made.faces[FACES.index("IUnitInfo")].methods = NULL
     for index in range(kind.bus_counts[abi.INPUT] + kind.bus_counts[abi.OUTPUT]):
         made.buses[index].speakers = _SPEAKERS[made.buses[index].channels]

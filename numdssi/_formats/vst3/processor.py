@@ -4,7 +4,7 @@ from numdssi._runtime.native import NULL, Address, Ptr, i32, libc, native, stack
 from numdssi._runtime.records import Instance
 
 from ..shared import blocks, latency, shells, wrappers
-from ..shared.records import is_input
+from ..shared.records import is_input, tail_frames
 from ..shared.wrappers import Bus
 from . import abi, changes, context, unknown
 from .component import audio_bus
@@ -69,7 +69,8 @@ def _latency(face: Face) -> u32:
 
 @native
 def _tail(face: Face) -> u32:
-    return abi.INFINITE_TAIL  # it is unknown, and any less lets a host stop an echo
+    component: Component = face.owner
+    return tail_frames(component.shell, abi.INFINITE_TAIL)
 
 
 @native

@@ -10,7 +10,16 @@ from ..shared.wrappers import Wrapper
 from . import abi
 
 # One object is both processor and controller. These are the positions of its faces.
-FACES = ("IComponent", "IAudioProcessor", "IProcessContextRequirements", "IEditController", "IMidiMapping", "IUnitInfo")
+FACES = (
+    "IComponent",
+    "IAudioProcessor",
+    "IProcessContextRequirements",
+    "IEditController",
+    "IMidiMapping",
+    "IUnitInfo",
+    "INoteExpressionController",
+    "INoteExpressionPhysicalUIMapping",
+)
 
 
 class Class(Listing):
@@ -51,5 +60,6 @@ class Component(Wrapper):
     references: int
     cursors: Ptr[Cursor]
     cursor_count: int
+    has_entries: bool  # a cursor of this block is on a controller that selects or sets a MIDI parameter
     handler: abi.IComponentHandler
     notices: Inline[Notices]

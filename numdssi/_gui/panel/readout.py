@@ -80,7 +80,12 @@ class Section(NamedTuple):
 
 
 def sections_of(ports: Sequence[Port]) -> list[Section]:
-    """Neighbours go together if their names start with one word, or with words of one family."""
+    """By `group=`. If none has one, neighbours go together whose names start with one word, or words of one family."""
+    if any(port.group for port in ports):
+        return [
+            Section(title, [(port, _caption(port, title)) for port in ports if port.group == title])
+            for title in dict.fromkeys(port.group for port in ports)
+        ]
     groups: list[tuple[str, list[Port]]] = []
     for port in ports:
         word, before = port.name.partition(" ")[0].lower(), groups[-1][0] if groups else None

@@ -131,8 +131,8 @@ class Panel(QWidget):
 
     def _cards(self) -> Iterator[_Card]:
         info, accents = self._client._info, itertools.cycle(theme.ACCENTS)
-        sections = readout.sections_of([port for port in info.ports if port.kind.is_control_input])
-        if meters := info.ports_of(PortKind.CONTROL_OUT):
+        sections = readout.sections_of([port for port in info.ports if port.kind.is_control_input or port.group])
+        if meters := [port for port in info.ports_of(PortKind.CONTROL_OUT) if not port.group]:
             sections.append(readout.Section("Meters", [(port, port.name) for port in meters]))
         for file, accent in zip(info.files, accents, strict=False):
             yield _Card(file.name, accent, [FileChooser(self._client, file, accent)], True)
