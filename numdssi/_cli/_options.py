@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def add_plugin(parser: argparse.ArgumentParser) -> None:
-    text = "a .py file, or a DSSI or LADSPA library; FILE:LABEL picks one plugin of several"
+    text = "a .py file, a DSSI or LADSPA library, or your .lv2, .vst3 or .clap; FILE:LABEL picks one plugin of several"
     parser.add_argument("plugin", metavar="PLUGIN", help=text)
 
 

@@ -61,14 +61,21 @@ class _Descriptor(Struct):
 def emit(kernels: Sequence[Kernels], faults: Faults, levels: Sequence[Level], source: Source | None) -> str:
     """LLVM IR for all of a library but its kernels, which it declares."""
     specs = [each.spec for each in kernels]
-    ladspa = [_ladspa(*pair) for pair in zip(specs, tables.describe(kernels, faults, levels, source), strict=True)]
+    return library_text(entry_points_of(specs, tables.describe(kernels, faults, levels, source)), specs, levels)
+
+
+def entry_points_of(specs: Sequence[PluginSpec], plugins: Sequence[Plugin], name: str = "dssi_descriptor") -> list[Any]:
+    """DSSI's, under a name, and LADSPA's."""
+    ladspa = [_ladspa(*pair) for pair in zip(specs, plugins, strict=True)]
     effects = [descriptor for spec, descriptor in zip(specs, ladspa, strict=True) if not spec.takes_midi]
-    return translate(
-        _entry_point("dssi_descriptor", [_dssi(*pair) for pair in zip(specs, ladspa, strict=True)]),
-        _entry_point("ladspa_descriptor", effects),
-        table(u32, memoryview(manifests.note(manifests.describe(specs, levels))).cast("I"), section=manifests.SECTION),
-        architecture=tables.architecture_of(levels),
-    )
+    listed = [_dssi(*pair) for pair in zip(specs, ladspa, strict=True)]
+    return [_entry_point(name, listed), _entry_point("ladspa_descriptor", effects)]
+
+
+def library_text(entry_points: Sequence[Any], specs: Sequence[PluginSpec], levels: Sequence[Level]) -> str:
+    note = memoryview(manifests.note(manifests.describe(specs, levels))).cast("I")
+    manifest = table(u32, note, section=manifests.SECTION)
+    return translate(*entry_points, manifest, architecture=tables.architecture_of(levels))
 
 
 def notes(spec: PluginSpec) -> list[str]:

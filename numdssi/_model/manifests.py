@@ -19,6 +19,8 @@ from .spec import FileSpec, PluginSpec, Port, PortKind, ProgramSpec
 
 VERSION = 1
 SECTION = ".note.numdssi"
+OWN_ENTRY_POINT = "numdssi_descriptor"
+"""`dssi_descriptor` in a library of another format, under a name that no other host looks for."""
 _OWNER = b"numdssi\0"
 _NOTE_TYPE = 1
 _SHT_NOTE = 7

@@ -1,30 +1,25 @@
 """CLAP: one library, named NAME.clap, which is written against the C interface with no headers."""
 
+import functools
 import shutil
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from numdssi._api.source import Source
 from numdssi._model import manifests
 from numdssi._model.errors import Error
 from numdssi._model.files import replacing
-from numdssi._model.kernels import Faults, Kernels
 from numdssi._model.spec import PluginSpec
 from numdssi._model.targets import Level
 
-from ..shared import bundles
+from ..shared import bundles, libraries
 from ..shared.parameters import unheard_controllers
-from ..shared.records import library_text, products_of
 from . import factory
 
 SUFFIX = ".clap"
-EXPORTS = ("clap_entry",)
+EXPORTS = ("clap_entry", *libraries.EXPORTS)
 
 
-def emit(kernels: Sequence[Kernels], faults: Faults, levels: Sequence[Level], source: Source | None) -> str:
-    """LLVM IR for all of a library but its kernels, which it declares."""
-    specs = [each.spec for each in kernels]
-    return library_text([factory.entry_of(specs, products_of(kernels, faults, levels, source))], specs, levels)
+emit = functools.partial(libraries.emit, factory.entry_points_of)
 
 
 def notes(spec: PluginSpec) -> list[str]:

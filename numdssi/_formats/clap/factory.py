@@ -77,7 +77,7 @@ def _deinit() -> None:
     return
 
 
-def entry_of(specs: Sequence[PluginSpec], products: Sequence[Product]) -> Any:
+def entry_points_of(specs: Sequence[PluginSpec], products: Sequence[Product]) -> list[Any]:
     classes, first = table(Class, map(_class, specs, products)), specs[0]
     methods = {"get_plugin_count": _count, "get_plugin_descriptor": _descriptor, "create_plugin": _create}
     factories: dict[str, Any] = {abi.PLUGIN_FACTORY_ID: constant(Factory, classes=classes, count=len(specs), **methods)}
@@ -93,4 +93,4 @@ def entry_of(specs: Sequence[PluginSpec], products: Sequence[Product]) -> Any:
         return NULL
 
     entry = {"clap_version": abi.VERSION, "init": _init, "deinit": _deinit, "get_factory": get_factory}
-    return table(abi.PluginEntry, [entry], export="clap_entry")
+    return [table(abi.PluginEntry, [entry], export="clap_entry")]

@@ -1,37 +1,38 @@
 """LV2: a bundle of a library and the Turtle that describes it."""
 
+import functools
 import os
 import shlex
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
-from numdssi._api.source import Source
-from numdssi._model.kernels import Faults, Kernels
 from numdssi._model.spec import PluginSpec
 from numdssi._model.targets import Level
 from numdssi._runtime.native import NULL, Address, native, table, u32
 
-from ..shared import bundles
-from ..shared.records import library_text, products_of
+from ..shared import bundles, libraries
+from ..shared.records import Product
 from . import adapter, turtle
 
 SUFFIX = ".lv2"
-EXPORTS = ("lv2_descriptor",)
+EXPORTS = ("lv2_descriptor", *libraries.EXPORTS)
 
 _STEM = "plugin-" + "[0-9a-f]" * 8
 _CONTENTS = bundles.Contents(SUFFIX, f"{_STEM}.so", obsolete=(f"{_STEM}.so", f"{_STEM}.ttl"))
 
 
-def emit(kernels: Sequence[Kernels], faults: Faults, levels: Sequence[Level], source: Source | None) -> str:
-    """LLVM IR for all of a library but its kernels, which it declares."""
-    specs, products = [each.spec for each in kernels], products_of(kernels, faults, levels, source)
+def _entry_points(specs: Sequence[PluginSpec], products: Sequence[Product]) -> list[Any]:
     listed, count = table(Address, map(adapter.descriptor_of, specs, products)), len(specs)
 
     @native(export="lv2_descriptor")
     def entry_point(index: u32) -> Address:
         return listed[index] if index < count else NULL
 
-    return library_text([entry_point], specs, levels)
+    return [entry_point]
+
+
+emit = functools.partial(libraries.emit, _entry_points)
 
 
 def notes(spec: PluginSpec) -> list[str]:

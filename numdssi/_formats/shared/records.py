@@ -5,13 +5,9 @@ from collections.abc import Sequence
 from typing import Annotated, Any
 
 from numdssi._api.pools import SOUNDING_KEY
-from numdssi._api.source import Source
-from numdssi._model import layout, manifests
-from numdssi._model.kernels import Faults, Kernels
+from numdssi._model import layout
 from numdssi._model.spec import PluginSpec, Port, PortKind
 from numdssi._model.surroundings import Outlet, Position
-from numdssi._model.targets import Level
-from numdssi._runtime import tables
 from numdssi._runtime.locks import Lock
 from numdssi._runtime.native import (
     Address,
@@ -25,9 +21,7 @@ from numdssi._runtime.native import (
     i32,
     native,
     table,
-    translate,
     u8,
-    u32,
 )
 from numdssi._runtime.records import METER, OUTPUT, SWITCH, WHOLE, Controllers, Instance, Plugin, PortInfo, Settings
 
@@ -160,10 +154,7 @@ class Shell(Struct):
     wanted: Ptr[f32]  # by port, the values that a restore is about to give the controls
 
 
-def products_of(
-    kernels: Sequence[Kernels], faults: Faults, levels: Sequence[Level], source: Source | None
-) -> list[Product]:
-    specs = [each.spec for each in kernels]
+def products_of(specs: Sequence[PluginSpec], plugins: Sequence[Plugin]) -> list[Product]:
     identity.require_distinct(specs)
     return [
         constant(
@@ -179,7 +170,7 @@ def products_of(
             tail=-1.0 if spec.tail is None else spec.tail,
             **_voice_banks(spec),
         )
-        for spec, plugin in zip(specs, tables.describe(kernels, faults, levels, source), strict=True)
+        for spec, plugin in zip(specs, plugins, strict=True)
     ]
 
 
@@ -209,12 +200,6 @@ def _direct(spec: PluginSpec, kind: PortKind) -> dict[str, Any]:
 def _detail(port: Port) -> dict[str, Any]:
     choices = table(Text, port.choices) if port.choices else None
     return {"attribute": port.attribute, "is_log": port.log, "choices": choices, "choice_count": len(port.choices)}
-
-
-def library_text(entry_points: Sequence[Any], specs: Sequence[PluginSpec], levels: Sequence[Level]) -> str:
-    note = memoryview(manifests.note(manifests.describe(specs, levels))).cast("I")
-    manifest = table(u32, note, section=manifests.SECTION)
-    return translate(*entry_points, manifest, architecture=tables.architecture_of(levels))
 
 
 @native

@@ -1,22 +1,22 @@
 """VST3: a bundle that holds a library, which is written against the C interfaces with no SDK."""
 
+import functools
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
-from numdssi._api.source import Source
-from numdssi._model.kernels import Faults, Kernels
 from numdssi._model.spec import PluginSpec
 from numdssi._model.targets import Level
 from numdssi._runtime import tables
 from numdssi._runtime.native import Address, native
 
-from ..shared import bundles
+from ..shared import bundles, libraries
 from ..shared.parameters import unheard_controllers
-from ..shared.records import library_text, products_of
+from ..shared.records import Product
 from . import factory
 
 SUFFIX = ".vst3"
-EXPORTS = ("GetPluginFactory", "ModuleEntry", "ModuleExit")
+EXPORTS = ("GetPluginFactory", "ModuleEntry", "ModuleExit", *libraries.EXPORTS)
 
 _CONTENTS = bundles.Contents(SUFFIX, "Contents/*-linux/*.so")
 
@@ -31,16 +31,17 @@ def _module_exit() -> bool:
     return True
 
 
-def emit(kernels: Sequence[Kernels], faults: Faults, levels: Sequence[Level], source: Source | None) -> str:
-    """LLVM IR for all of a library but its kernels, which it declares."""
-    specs = [each.spec for each in kernels]
-    made = factory.factory_of(specs, products_of(kernels, faults, levels, source))
+def _entry_points(specs: Sequence[PluginSpec], products: Sequence[Product]) -> list[Any]:
+    made = factory.factory_of(specs, products)
 
     @native(export="GetPluginFactory")
     def entry_point() -> Address:
         return made
 
-    return library_text([entry_point, _module_entry, _module_exit], specs, levels)
+    return [entry_point, _module_entry, _module_exit]
+
+
+emit = functools.partial(libraries.emit, _entry_points)
 
 
 def notes(spec: PluginSpec) -> list[str]:

@@ -1,4 +1,4 @@
-"""From what a user calls a plugin (a class, a source file, a library or its name) to the plugin itself."""
+"""From what a user calls a plugin (a class, a source file, a bundle, a library or its name) to the plugin."""
 
 import os
 from collections.abc import Sequence
@@ -14,12 +14,12 @@ from numdssi._model import manifests
 from numdssi._model.errors import Error
 from numdssi._model.spec import PluginSpec
 
-from . import jit, libraries
+from . import bundles, jit, libraries
 from .controls import suggestion
 from .plugin import Plugin
 
 _T = TypeVar("_T")
-_FORMS = "Give a class marked with @numdssi.plugin, a .py file, or a DSSI or LADSPA library."
+_FORMS = "Give a class marked with @numdssi.plugin, a .py file, a DSSI or LADSPA library, or a bundle of ours."
 _images: dict[tuple[bytes, ...], int] = {}
 
 
@@ -57,6 +57,8 @@ def locate(name: str | os.PathLike[str]) -> tuple[Path, str | None]:
     text = os.fspath(name)
     head, _, label = text.rpartition(":")
     for file, wanted in ((text, None), (head, label)):
+        if file and bundles.is_bundle(Path(file)):
+            return bundles.library_of(Path(file)), wanted
         places = [Path(file)] if file else []
         if file and "/" not in file:
             places += [folder / each for folder in libraries.search_path() for each in (file, f"{file}.so")]
@@ -66,7 +68,9 @@ def locate(name: str | os.PathLike[str]) -> tuple[Path, str | None]:
         raise Error(f"{text} is a folder", remedy=_FORMS)
     missing = Path(head or text)
     folders = [missing.parent] + libraries.search_path() * ("/" not in text)
-    near = [each.name for folder in folders for pattern in ("*.py", "*.so") for each in folder.glob(pattern)]
+    near = [
+        each.name for folder in folders for end in (".py", ".so", *bundles.SUFFIXES) for each in folder.glob(f"*{end}")
+    ]
     hint = suggestion(missing.name, near, "plugins")
     raise Error(f"there is no plugin file {missing}", remedy=hint if hint.startswith("Did") else _FORMS)
 
@@ -77,7 +81,7 @@ def is_library(path: Path) -> bool:
             start = file.read(4)
     except OSError as error:
         raise Error(f"cannot read {path}: {error.strerror}") from None
-    if start != b"\x7fELF" and path.suffix == ".so":
+    if start != b"\x7fELF" and path.suffix in (".so", *bundles.SUFFIXES):
         raise Error(f"{path} is not a Linux shared library", remedy=_FORMS)
     return start == b"\x7fELF"
 

@@ -14,6 +14,7 @@ from numdssi import abi
 from numdssi._model import manifests
 from numdssi._model.errors import Error
 
+from . import bundles
 from .plugin import Plugin, decoded, describe_foreign
 
 _MOST_PLUGINS = 4096
@@ -59,6 +60,9 @@ def dlopen(path: Path, spelling: str | None = None) -> ctypes.CDLL:
 
 def plugins_in(library: ctypes.CDLL, path: Path) -> tuple[Plugin, ...]:
     entries: list[Any] = [getattr(library, f"{kind}_descriptor", None) for kind in ("dssi", "ladspa")]
+    entries[0] = entries[0] or getattr(library, manifests.OWN_ENTRY_POINT, None)
+    if not any(entries) and {path.suffix, *(each.suffix for each in path.parents[:3])} & set(bundles.SUFFIXES):
+        raise Error(f"{path} was built by another toolkit, or by an earlier numdssi", remedy=bundles.NOT_OURS)
     if not any(entries):
         raise Error(f"{path} is not a DSSI or LADSPA library: it has no dssi_descriptor or ladspa_descriptor")
     dssi_entry, ladspa_entry = (ctypes.cast(entry, ctypes.c_void_p).value for entry in entries)
