@@ -263,3 +263,49 @@ def test_the_command_builds_and_installs_one_file_and_replaces_only_its_own(tmp_
         with pytest.raises(numdssi.Error, match=complaint):
             numdssi.aot(EXAMPLES / "gain.py", path, format="clap")
     assert other.read_text() == "someone's"
+
+
+def test_expression_reaches_one_note_and_its_end_is_told_when_its_voice_stops(write_plugin):
+    source = write_plugin("""
+        @numdssi.struct
+        class Voice:
+            left: int
+            is_held: bool
+
+            def note_on(self, synth, note, velocity):
+                self.left, self.is_held = 300, True
+
+            def note_off(self, synth):
+                self.is_held = False
+
+            def active(self):
+                return self.left > 0
+
+            def tick(self, synth):
+                self.left -= 0 if self.is_held else 1
+                return self.midi.pitch, self.midi.timbre, self.midi.pressure
+
+        @numdssi.plugin(label="told", version="1.2", category="drum", url="https://example.org", tail=0.5)
+        class Told:
+            pitch, timbre, pressure = numdssi.AudioOut(), numdssi.AudioOut(), numdssi.AudioOut()
+            knob = numdssi.Control(0, 1, group="/Tone//Low")
+            voices = numdssi.Voices(Voice, 4)
+
+            def run_synth(self, n, events):
+                self.voices.render(self, events, self.pitch, self.timbre, self.pressure)
+    """)
+    with Clap("told", numdssi.aot(source, source.with_suffix(".clap"), format="clap")) as plugin:
+        fields = clap.words(clap.words(plugin.plugin)[0])
+        texts = [fields[5], fields[8], *clap.words(fields[10])[:2]]
+        assert list(map(clap.text_at, texts)) == ["https://example.org", "1.2.0", "instrument", "drum"]
+        assert (plugin.ask("tail", 0, result=c_uint), plugin.parameter(0)[3]) == (24000, "Tone/Low")
+        events = [note(0, ON, 60, id=1), note(0, ON, 70, id=2), clap.expression(10, 2, 0.5, id=1)]
+        events += [clap.expression(20, 5, 0.0), clap.expression(30, 5, 1.0, key=70), clap.expression(40, 6, 1.0, id=2)]
+        pitch, timbre, pressure = plugin.run(events=events)
+        assert [*pitch[9:11], *timbre[29:31], *pressure[39:41]] == pytest.approx([130, 130.5, 0, 1, 0, 1], abs=1e-3)
+        in_its_tail = [note(0, OFF, id=1), clap.expression(9, 2, -12.0, id=1)]
+        assert plugin.run(events=in_its_tail)[0, -1] == pytest.approx(118) and not ends(plugin)
+        assert plugin.run()[0, -1] == 70
+        ended = ends(plugin)
+        plugin.run()
+        assert ended + ends(plugin) == [(1, 60)]
