@@ -48,11 +48,11 @@ def _start(plugin: Plugin, event: abi.EventNote) -> None:
         oldest = 0
         while oldest < MOST_NOTES and plugin.notes[oldest].is_down:
             oldest += 1
-        note = plugin.notes[oldest % MOST_NOTES]
+        place, note = oldest % MOST_NOTES, plugin.notes[oldest % MOST_NOTES]
         _release(plugin, note, event.header.time, 0)
         _send_note(plugin, abi.EVENT_NOTE_END, plugin.shell.block.done, note, 0.0)
         plugin.note_count -= 1
-        libc.memmove(note, note + 1, (plugin.note_count - oldest % MOST_NOTES) * sizeof(Note))
+        libc.memmove(note, plugin.notes + place + 1, (plugin.note_count - place) * sizeof(Note))
     for index in range(plugin.note_count):
         plugin.notes[index].is_latest &= not _matches(plugin.notes[index], _ANY, max(event.channel, 0), event.key)
     note = plugin.notes[plugin.note_count]

@@ -54,4 +54,4 @@ def write_text(field: Text, capacity: int, text: Text) -> None:
 def push(plugin: Plugin, header: abi.EventHeader, kind: int, size: int, frame: int) -> bool:
     """Send an event, and say whether the host had room."""
     header.type, header.size, header.time = kind, size, frame
-    return plugin.output and plugin.output.try_push(plugin.output, header)
+    return bool(plugin.output) and plugin.output.try_push(plugin.output, header)

@@ -184,7 +184,7 @@ def load_program(wrapper: Wrapper, number: int) -> bool:
     if is_loaded:
         _show_values(wrapper, program)
     leave_programs(wrapper, instance)
-    return is_loaded
+    return bool(is_loaded)
 
 
 @native
