@@ -93,7 +93,8 @@ def type_of(numba_typing: typing.Context, value: Any) -> types.Type:
     if type(value) is float:
         return weak_float
     if isinstance(value, View):
-        return surroundings.type_of(type(value))
+        view: type = type(value)
+        return surroundings.type_of(view)
     if isinstance(value, tuple):
         return types.BaseTuple.from_types([type_of(numba_typing, each) for each in value], type(value))
     if isinstance(value, np.ndarray):
