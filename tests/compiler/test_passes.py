@@ -62,7 +62,14 @@ def sections(count, tap=""):
 
 
 @pytest.mark.parametrize(
-    "module", [*{inspect.getmodule(each.run) for each in pipeline.PASSES[1:]}, converting, cheapening, sums, unrolling]
+    "module",
+    [
+        *dict.fromkeys(inspect.getmodule(each.run) for each in pipeline.PASSES[1:]),
+        converting,
+        cheapening,
+        sums,
+        unrolling,
+    ],
 )
 def test_a_pass_opens_with_its_assumptions_and_an_example(module):
     assert all(word in module.__doc__.lower() for word in ("assumes", "before:", "after"))
