@@ -74,7 +74,9 @@ def export(folder, tracks, seconds):
     (folder / "song.qtr").write_text(f"""<!DOCTYPE qtractorSession><session name="song"><properties>
         <directory>{escape(str(folder))}</directory><sample-rate>{SAMPLE_RATE}</sample-rate>
         <tempo>120</tempo><ticks-per-beat>960</ticks-per-beat></properties><tracks>{listed}</tracks></session>""")
-    command, sequencer = [tool("qtractor"), folder / "song.qtr"], compiled_c("no_sequencer.c", "-shared", "-fPIC")
+    command = [tool("qtractor"), folder / "song.qtr"]
+    # Qtractor first tries "hw", for a client that it can do without. jack-dssi-host needs that device.
+    sequencer = compiled_c("no_sequencer.c", "-shared", "-fPIC", '-DREFUSED_DEVICE="hw"')
     with windows.screen() as screen, jack.server(folder) as environment:
         environment |= dict.fromkeys(("HOME", "XDG_RUNTIME_DIR"), str(folder))
         environment |= {"DISPLAY": screen.display, "XDG_CONFIG_HOME": str(folder / ".config")}
