@@ -275,8 +275,8 @@ def test_a_hundred_rounds_of_loading_leave_nothing_behind(controlled):
             if number == 0:
                 before, memory = measure(), host.status("VmRSS")
             assert measure() == before and controlled.name not in host.maps()
+            assert host.status("VmRSS") - memory < 200
             host("load", controlled, "swap")
-        assert host.status("VmRSS") - memory < 200
 
 
 OTHER_HOST = """
