@@ -6,6 +6,7 @@ import os
 import re
 import struct
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -103,7 +104,9 @@ def test_info_and_the_panel_read_the_manifest_and_an_earlier_one_has_none():
     sections = readout.sections_of(manifest.plugins[0].ports[3:])
     listed = [(each.title, [port.attribute for port, _ in each.ports]) for each in sections]
     assert listed == [(GROUP, ["level", "peak"]), ("", ["plain"]), ("Out", ["wide"])]
-    (facts,) = json.loads(subprocess.check_output(["numdssi", "info", "--json", SOURCE]))["plugins"]
+    (facts,) = json.loads(subprocess.check_output([sys.executable, "-m", "numdssi", "info", "--json", SOURCE]))[
+        "plugins"
+    ]
     assert (facts["version"], facts["category"], facts["tail"]) == ("1.2.3", "sampler", 1.5)
     assert facts["ports"][3]["group"] == GROUP
     earlier = json.loads(manifests.dumps(manifest))
