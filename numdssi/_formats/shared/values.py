@@ -106,16 +106,19 @@ def _read_choice(text: Text, notation: Notation, value: Ptr[float]) -> int:
     if _read_quantity(text, notation.units, typed) != READ:
         return NOT_A_VALUE
     is_position = 0 <= typed.value < notation.choice_count and typed.value == int(typed.value)
-    found, small_numbers = 0, 0
+    found, numbers, has_small_number = 0, 0, False
     for index in range(notation.choice_count):
         name = notation.names[index].text
         if read_number(name, named) != NOT_A_VALUE and peek(named.rest) != ord("/"):
-            if not peek(skip_spaces(named.rest)) and abs(named.value) <= 2 * notation.choice_count:
-                small_numbers += 1
+            is_bare = not peek(skip_spaces(named.rest))
+            numbers += int(is_bare)
+            if is_bare and abs(named.value) <= 2 * notation.choice_count:
+                has_small_number = True
                 is_position &= named.value != typed.value
             if named.value == typed.value:
                 found, value[0] = found + 1, index
-    is_position &= small_numbers < 2  # among 1, 2, 4 and 8, a 3 is more likely a slip than the last of them
+    if has_small_number and numbers > 1:
+        is_position = False  # among 1, 2, 4 and 8, a 3 is more likely a slip than the last of them
     if is_position and not (found and value[0] == typed.value):
         found, value[0] = found + 1, typed.value
     return READ if found == 1 else AMBIGUOUS_WORD if found else NOT_A_VALUE
