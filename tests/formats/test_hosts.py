@@ -162,9 +162,11 @@ def test_latency_is_reported(play):
 def test_lv2_programs_are_presets_and_follow_midi():
     job = {"path": bundle(SUBJECTS, "lv2"), "uri": uri_of("panel"), "frames": 64, "outputs": 2}
     midi = [(5, 0xB0, 0, 1), (5, 0xB0, 32, 2), (10, 0xC0, 5, 0), (20, 0xC0, 6, 0), (30, 0xC1, 0, 0)]
-    played, *chosen = juce.play("minihost", dict(job, midi=midi), *(dict(job, program=index) for index in range(3)))
+    names = ["Low", AWKWARD, "Far"]
+    played, *chosen = juce.play("minihost", dict(job, midi=midi), *(dict(job, program=name) for name in names))
+    assert sorted(played.programs) == sorted(names)
     np.testing.assert_array_equal(played.sound, in_dssi(SUBJECTS, "panel", midi=midi, frames=64))
-    heard = {name: each.sound[:, 0].tolist() for name, each in zip(played.programs, chosen, strict=True)}
+    heard = {name: each.sound[:, 0].tolist() for name, each in zip(names, chosen, strict=True)}
     assert heard == {"Low": [2, 101], AWKWARD: [50, 204], "Far": [3, 14601]}
     again = juce.play("minihost", *(dict(job, state=each.state) for each in (played, *chosen)))
     assert [each.sound[:, 0].tolist() for each in again] == [each.sound[:, -1].tolist() for each in (played, *chosen)]

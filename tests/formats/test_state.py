@@ -7,7 +7,7 @@ import zlib
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.clap import Clap
+from support.clap import Clap, value
 from support.formats import bundle, record, state
 from support.lv2 import STATE, Lv2
 from support.vst3 import Vst3
@@ -115,7 +115,12 @@ def test_a_state_survives_ports_being_added_and_reordered(write_plugin):
 def test_a_fault_silences_one_block_and_is_reported_later(host, capfd):
     with host("faulty") as plugin:
         for share in (1.0, 0.0):
-            sound = plugin.run(reach=share * 100000) if host is Lv2 else plugin.run(points={"reach": [(0, share)]})
+            changes = {
+                Lv2: {"reach": share * 100000},
+                Vst3: {"points": {"reach": [(0, share)]}},
+                Clap: {"events": [value(0, "reach", share * 100000)]},
+            }
+            sound = plugin.run(**changes[host])
             assert (sound == 1 - share).all()
         assert not capfd.readouterr().err
     assert re.search(r"numdssi: faulty: fault at .*subjects.py:\d+: .*\(1 time\)", capfd.readouterr().err)

@@ -72,6 +72,8 @@ def _minihost(
     with plugin:
         if state:
             plugin.set_state(state)
+        if isinstance(program, str):  # lilv may list presets in another order in each process
+            program = [plugin.get_program_name(index) for index in range(plugin.num_programs)].index(program)
         if program is not None:
             plugin.program = program
         blocks, sent = [np.zeros((outputs, 0), np.float32)], []
