@@ -21,6 +21,8 @@ VERSION = 1
 SECTION = ".note.numdssi"
 OWN_ENTRY_POINT = "numdssi_descriptor"
 """`dssi_descriptor` in a library of another format, under a name that no other host looks for."""
+OWN_EXTENSION = "urn:numdssi:descriptor"
+"""An LV2 library should export nothing else, so there `extension_data` gives that function for this URI."""
 _OWNER = b"numdssi\0"
 _NOTE_TYPE = 1
 _SHT_NOTE = 7

@@ -72,7 +72,8 @@ def test_older_processors_run_the_code_that_they_run_in_dssi(processor):
 def test_a_library_needs_only_libc_and_exports_only_its_entry_points(format):
     library = library_of(bundle(SUBJECTS, format))
     exported = subprocess.check_output([tool("nm"), "-D", "--defined-only", "-j", library], text=True).split()
-    exported.remove("numdssi_descriptor")
+    if format != "lv2":
+        exported.remove("numdssi_descriptor")
     assert (
         exported
         == {

@@ -4,6 +4,7 @@ import functools
 import shutil
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from numdssi._model import manifests
 from numdssi._model.errors import Error
@@ -13,13 +14,18 @@ from numdssi._model.targets import Level
 
 from ..shared import bundles, libraries
 from ..shared.parameters import unheard_controllers
+from ..shared.records import Product
 from . import factory
 
 SUFFIX = ".clap"
 EXPORTS = ("clap_entry", *libraries.EXPORTS)
 
 
-emit = functools.partial(libraries.emit, factory.entry_points_of)
+def _entry_points(specs: Sequence[PluginSpec], products: Sequence[Product], own: Any) -> list[Any]:
+    return [*factory.entry_points_of(specs, products), own]
+
+
+emit = functools.partial(libraries.emit, _entry_points)
 
 
 def notes(spec: PluginSpec) -> list[str]:

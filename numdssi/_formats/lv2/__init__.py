@@ -16,14 +16,15 @@ from ..shared.records import Product
 from . import adapter, turtle
 
 SUFFIX = ".lv2"
-EXPORTS = ("lv2_descriptor", *libraries.EXPORTS)
+EXPORTS = ("lv2_descriptor",)
 
 _STEM = "plugin-" + "[0-9a-f]" * 8
 _CONTENTS = bundles.Contents(SUFFIX, f"{_STEM}.so", obsolete=(f"{_STEM}.so", f"{_STEM}.ttl"))
 
 
-def _entry_points(specs: Sequence[PluginSpec], products: Sequence[Product]) -> list[Any]:
-    listed, count = table(Address, map(adapter.descriptor_of, specs, products)), len(specs)
+def _entry_points(specs: Sequence[PluginSpec], products: Sequence[Product], own: Any) -> list[Any]:
+    descriptors = [adapter.descriptor_of(*pair, own) for pair in zip(specs, products, strict=True)]
+    listed, count = table(Address, descriptors), len(specs)
 
     @native(export="lv2_descriptor")
     def entry_point(index: u32) -> Address:

@@ -2,6 +2,7 @@
 
 from typing import Any, cast
 
+from numdssi._model.manifests import OWN_EXTENSION
 from numdssi._model.spec import PluginSpec
 from numdssi._runtime import core, faults
 from numdssi._runtime.native import (
@@ -32,7 +33,7 @@ _STATE = constant(abi.LV2_State_Interface, save=saving.save, restore=saving.rest
 _WORKER = constant(abi.LV2_Worker_Interface, work=paths.work, work_response=paths.work_response)
 
 
-def descriptor_of(spec: PluginSpec, product: Product) -> Descriptor:
+def descriptor_of(spec: PluginSpec, product: Product, own_entry_point: Any) -> Descriptor:
     files = [
         {
             "key": file.key,
@@ -52,7 +53,7 @@ def descriptor_of(spec: PluginSpec, product: Product) -> Descriptor:
         run=_run_with_events if has_atoms else _run_guarded if is_restored else _run,
         deactivate=_deactivate,
         cleanup=_cleanup,
-        extension_data=_extensions(is_restored, bool(files)),
+        extension_data=_extensions(is_restored, bool(files), own_entry_point),
     )
     return constant(
         Descriptor,
@@ -69,13 +70,17 @@ def descriptor_of(spec: PluginSpec, product: Product) -> Descriptor:
     )
 
 
-def _extensions(has_state: bool, has_files: bool) -> Any:
+def _extensions(has_state: bool, has_files: bool, own_entry_point: Any) -> Any:
+    own = table(Address, [own_entry_point])
+
     @native
     def extension_data(uri: Text) -> Address:
         if has_state and uri and libc.strcmp(uri, abi.STATE + "interface") == 0:
             return _STATE
         if has_files and uri and libc.strcmp(uri, abi.WORKER + "interface") == 0:
             return _WORKER
+        if uri and libc.strcmp(uri, OWN_EXTENSION) == 0:
+            return own[0]
         return NULL
 
     return extension_data

@@ -17,13 +17,13 @@ EXPORTS = (manifests.OWN_ENTRY_POINT,)
 
 
 def emit(
-    entry_points_of: Callable[[Sequence[PluginSpec], Sequence[Product]], Sequence[Any]],
+    entry_points_of: Callable[[Sequence[PluginSpec], Sequence[Product], Any], Sequence[Any]],
     kernels: Sequence[Kernels],
     faults: Faults,
     levels: Sequence[Level],
     source: Source | None,
 ) -> str:
-    """LLVM IR, which declares the kernels."""
+    """LLVM IR, which declares the kernels. `entry_points_of` is given our host's way in too, to offer as it can."""
     specs, plugins = [each.spec for each in kernels], tables.describe(kernels, faults, levels, source)
     own = dssi.entry_points_of(specs, plugins, manifests.OWN_ENTRY_POINT)[0]
-    return dssi.library_text([*entry_points_of(specs, products_of(specs, plugins)), own], specs, levels)
+    return dssi.library_text(entry_points_of(specs, products_of(specs, plugins), own), specs, levels)

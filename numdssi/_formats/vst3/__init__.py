@@ -31,14 +31,14 @@ def _module_exit() -> bool:
     return True
 
 
-def _entry_points(specs: Sequence[PluginSpec], products: Sequence[Product]) -> list[Any]:
+def _entry_points(specs: Sequence[PluginSpec], products: Sequence[Product], own: Any) -> list[Any]:
     made = factory.factory_of(specs, products)
 
     @native(export="GetPluginFactory")
     def entry_point() -> Address:
         return made
 
-    return [entry_point, _module_entry, _module_exit]
+    return [entry_point, _module_entry, _module_exit, own]
 
 
 emit = functools.partial(libraries.emit, _entry_points)

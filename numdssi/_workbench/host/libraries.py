@@ -60,7 +60,7 @@ def dlopen(path: Path, spelling: str | None = None) -> ctypes.CDLL:
 
 def plugins_in(library: ctypes.CDLL, path: Path) -> tuple[Plugin, ...]:
     entries: list[Any] = [getattr(library, f"{kind}_descriptor", None) for kind in ("dssi", "ladspa")]
-    entries[0] = entries[0] or getattr(library, manifests.OWN_ENTRY_POINT, None)
+    entries[0] = entries[0] or bundles.own_entry_point(library)
     if not any(entries) and {path.suffix, *(each.suffix for each in path.parents[:3])} & set(bundles.SUFFIXES):
         raise Error(f"{path} was built by another toolkit, or by an earlier numdssi", remedy=bundles.NOT_OURS)
     if not any(entries):
