@@ -30,12 +30,6 @@ def find_note(shell: Shell, id: int) -> int:
     return NO_NOTE
 
 
-@native
-def knows_note_ends(shell: Shell) -> bool:
-    """Only a plugin with `Voices` does."""
-    return shell.product.voice_bank_count > 0
-
-
 @native(inline=False)
 def is_sounding(shell: Shell, instance: Instance, channel: int, key: int) -> bool:
     """After a block: whether a voice plays this note. An end may be seen one block late, and never early."""
